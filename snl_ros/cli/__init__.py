@@ -1,0 +1,1 @@
+"""The `snl` command: arguments, progress, printing."""

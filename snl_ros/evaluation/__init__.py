@@ -1,0 +1,1 @@
+"""Simulation, error measures, the Cramér–Rao bound, reports."""

@@ -1,0 +1,1 @@
+"""Tables, bags, config files and messages."""

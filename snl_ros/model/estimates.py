@@ -1,0 +1,56 @@
+"""What goes out: where each robot is, and how far that can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from .arrays import Bools, Floats
+
+
+class Status(str, Enum):
+    OK = "ok"
+    """Located in the anchors' frame, within its covariance."""
+    AMBIGUOUS = "ambiguous"
+    """Another position, such as a mirror image, fits about as well."""
+    UNDERCONSTRAINED = "underconstrained"
+    """Too few links to fix it."""
+    RELATIVE = "relative"
+    """Its group's shape is known, but anchors do not fix the group's frame."""
+    STALE = "stale"
+    """No fresh range; this is a prediction."""
+    LOST = "lost"
+    """No range for `timeout_s`."""
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The robots at one instant. Every number is finite and every covariance positive definite."""
+
+    ids: tuple[str, ...]
+    positions: Floats
+    """(n, d)"""
+    covariances: Floats
+    """(n, d, d)"""
+    status: tuple[Status, ...]
+    horizontal_ok: Bools
+    """(n,): x and y hold, even if the height is in doubt."""
+    time: float | None = None
+    """The instant described. None for a fixed network, which has no velocities either."""
+    velocities: Floats | None = None
+    velocity_covariances: Floats | None = None
+    height: float = 0.0
+    """In 2-D, the z of the robots' plane."""
+
+    @property
+    def sigmas(self) -> Floats:
+        """(n, d): one standard deviation along each axis."""
+        return np.sqrt(np.diagonal(self.covariances, axis1=1, axis2=2))
+
+    def __len__(self) -> int:
+        return len(self.ids)

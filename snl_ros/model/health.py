@@ -1,0 +1,50 @@
+"""What a tracker or an agent can say about its input and about the radios."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What was learnt. A measured range is `scale` × the distance + `offset` + wander + noise."""
+
+    sigma: float
+    offset: float = 0.0
+    scale: float = 1.0
+    wander: float = 0.0
+    agility: Mapping[str, float] = field(default_factory=dict)
+    """Each robot's `motion.agility`."""
+
+    def as_settings(self) -> dict[str, Any]:
+        """The nested settings that fix these values for another flight."""
+        return {
+            "radio": {"sigma": self.sigma, "offset": self.offset, "scale": self.scale, "wander": self.wander},
+            "motion": {"robots": dict(self.agility)},
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The live range graph. `ends` (m, 2) indexes `ids` and `points`, which hold robots and anchors."""
+
+    ids: tuple[str, ...]
+    points: Floats
+    ends: Ints
+    residual: Floats
+    """(m,): the newest range, corrected, minus the estimated distance."""
+    rejected: Bools
+    """(m,): the link's recent ranges were not believed."""
+
+
+@dataclass(frozen=True)
+class Health:
+    counts: Mapping[str, int]
+    """Totals since the start, such as `ranges_used` and `dropped_invalid`."""
+    warnings: Mapping[str, str]
+    """What is wrong now: a sentence for the user under a key that stays the same, for rate limits."""
+    calibration: Calibration | None = None

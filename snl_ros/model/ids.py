@@ -1,0 +1,27 @@
+"""Ids are text: `007` is not `7`."""
+
+import re
+
+from .errors import InputError
+from .limits import MAX_ID_LENGTH
+
+
+def natural_key(name: str) -> tuple[list[str | int], str]:
+    """Sort key that puts `2` before `10` and `uav2` before `uav10`."""
+    pieces = re.split(r"([0-9]+)", name)
+    return [int(piece) if odd % 2 else piece for odd, piece in enumerate(pieces)], name
+
+
+def is_valid_id(name: object) -> bool:
+    return isinstance(name, str) and 0 < len(name) <= MAX_ID_LENGTH and name.isprintable()
+
+
+def check_id(name: object) -> str:
+    """`name` if it can be an id, else an `InputError` that says why not."""
+    if not isinstance(name, str):
+        raise InputError(f"id {name!r} is not text; put it in quotes")
+    if not is_valid_id(name):
+        raise InputError(
+            f"id {name[: MAX_ID_LENGTH + 1]!r} must be 1 to {MAX_ID_LENGTH} printable characters"
+        )
+    return name

@@ -1,0 +1,136 @@
+"""What comes in: ranges, known positions and altitudes, in metres and seconds."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Bools, Floats, Ints
+from .errors import InputError
+from .ids import check_id
+from .limits import MAX_COORDINATE_M, MAX_RANGE_M
+
+
+class Range(NamedTuple):
+    """One distance between two radios. NaN stands for a sigma or a time that is not known."""
+
+    source: str
+    target: str
+    distance: float
+    sigma: float = math.nan
+    time: float = math.nan
+
+
+class Altitude(NamedTuple):
+    """A robot's own measurement of its z in the anchors' frame."""
+
+    id: str
+    z: float
+    sigma: float
+    time: float
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Many ranges, as columns. `ends` (m, 2) indexes `ids`, which may also hold ids that no row uses."""
+
+    ids: tuple[str, ...]
+    ends: Ints
+    distance: Floats
+    sigma: Floats
+    time: Floats
+
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[Any]]) -> Ranges:
+        """From rows of `(source, target, distance[, sigma[, time]])`."""
+        index: dict[str, int] = {}
+        ends, values = [], []
+        for number, row in enumerate(rows, start=1):
+            try:
+                source, target, distance, sigma, time = row if isinstance(row, Range) else Range(*row)
+                values.append((float(distance), float(sigma), float(time)))
+                ends.append((index.setdefault(source, len(index)), index.setdefault(target, len(index))))
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"range {number} is {row!r}, not (source, target, distance[, sigma[, time]])"
+                ) from None
+        columns = np.array(values, float).reshape(-1, 3).T
+        return cls(tuple(index), np.array(ends, np.intp).reshape(-1, 2), *columns)
+
+    @classmethod
+    def join(cls, batches: Sequence[Ranges]) -> Ranges:
+        """The rows of all `batches`, in order."""
+        if len(batches) < 2:
+            return batches[0] if batches else cls.of([])
+        index: dict[str, int] = {}
+        ends = [
+            np.array([index.setdefault(name, len(index)) for name in batch.ids], np.intp)[batch.ends]
+            for batch in batches
+        ]
+        return cls(
+            tuple(index),
+            np.concatenate(ends),
+            np.concatenate([batch.distance for batch in batches]),
+            np.concatenate([batch.sigma for batch in batches]),
+            np.concatenate([batch.time for batch in batches]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.distance)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> Ranges:
+        return Ranges(self.ids, self.ends[rows], self.distance[rows], self.sigma[rows], self.time[rows])
+
+    def rows(self) -> list[Range]:
+        columns = self.ends.tolist(), self.distance.tolist(), self.sigma.tolist(), self.time.tolist()
+        return [Range(self.ids[a], self.ids[b], *values) for (a, b), *values in zip(*columns)]
+
+    def usable(self) -> Bools:
+        """Which rows are measurements. Drivers report a failure as zero, a negative, NaN or infinity."""
+        return (self.distance > 0) & (self.distance < MAX_RANGE_M) & (self.ends[:, 0] != self.ends[:, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """Named points, such as anchors: `coordinates` (n, 2 or 3), and one `sigma` each, 0 when exact."""
+
+    ids: tuple[str, ...]
+    coordinates: Floats
+    sigma: Floats
+
+    def __post_init__(self) -> None:
+        if len({check_id(name) for name in self.ids}) < len(self.ids):
+            raise InputError(f"id {Counter(self.ids).most_common(1)[0][0]!r} has two positions")
+        if self.coordinates.shape not in ((len(self.ids), 2), (len(self.ids), 3)):
+            raise InputError("every position needs x, y, or every position needs x, y, z")
+        valid = (np.abs(self.coordinates) < MAX_COORDINATE_M).all(axis=1)
+        valid &= (self.sigma >= 0) & (self.sigma < MAX_RANGE_M)
+        if not valid.all():
+            raise InputError(
+                f"the position of {self.ids[valid.argmin()]!r} needs finite coordinates "
+                f"below {MAX_COORDINATE_M:g} and a sigma of 0 or more"
+            )
+
+    @classmethod
+    def of(cls, points: Mapping[str, ArrayLike], sigma: ArrayLike = 0.0) -> Positions:
+        """From `{id: (x, y[, z])}`. An empty set is 3-D."""
+        try:
+            coordinates = np.array(list(points.values()), float) if points else np.empty((0, 3))
+            return cls(tuple(points), coordinates, np.broadcast_to(np.asarray(sigma, float), len(points)))
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError("positions must be {id: (x, y)} or {id: (x, y, z)}, in numbers") from None
+
+    @property
+    def dimension(self) -> int:
+        return int(self.coordinates.shape[1])
+
+    def __len__(self) -> int:
+        return len(self.ids)

@@ -1,0 +1,81 @@
+"""Every setting, declared once. ROS parameters, `--set`, validation and the manual come from here."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..errors import InputError, SettingError
+from ..ids import check_id
+from ..limits import MAX_ROBOTS
+from .declare import Group, group, setting
+from .first_order import AdmmOptions, AmOptions, BcdOptions, SplittingOptions
+from .inputs import Input
+from .outputs import Outputs
+from .relaxations import NodeSdpOptions, RankOneOptions, SchattenOptions, SdpOptions, TraceSdpOptions
+from .swarm import Swarm
+from .tracking import Bounds, Motion, Radio
+
+SOLVERS = ("auto", "sdp", "node_sdp", "trace_sdp", "schatten", "rank_one", "bcd", "am", "splitting", "admm")
+
+
+@dataclass(frozen=True)
+class Settings(Group):
+    """All settings, as in `Settings(rate=10)` or `Settings().updated({"bounds.z": [0, 3]})`."""
+
+    solver: str = setting("auto", "The method that finds positions.", choices=SOLVERS, live=True)
+    warm_start: str = setting(
+        "velocity",
+        "Where a tick starts: a prediction from the velocity, the previous estimate, or nothing.",
+        choices=("velocity", "previous", "none"),
+        live=True,
+    )
+    refine: bool = setting(False, "Polish a paper's method by least squares.", live=True)
+    dimension: int | None = setting(None, "Unset: that of the anchors file, else 3.", choices=(2, 3))
+    height: float | None = setting(
+        None, "In 2-D with 3-D anchors, the z of the robots' plane. Unset: the anchors' mean.", unit="m"
+    )
+    rate: float = setting(30.0, "Estimates a second.", unit="Hz", low=0.01, high=1000)
+    timeout_s: float = setting(15.0, "A robot with no range for this long is lost.", unit="s", low=0.01)
+    link_timeout_s: float | None = setting(
+        None,
+        "A link with no range for this long expires. Unset: a few of its usual intervals, at least 0.5 s.",
+        unit="s",
+        low=0.01,
+    )
+    robots: tuple[str, ...] = setting(
+        (), "The robots' ids. Fixes their slots in `poses`; other unknown ids are ignored with a warning."
+    )
+    anchors_file: str = setting("", "A table or YAML file of anchors. It wins over anchors on topics.")
+    frame_id: str = setting("map", "The frame of the anchors and of every output.")
+    inputs: Mapping[str, Input] = setting({}, "Further inputs, by name.")
+    aliases: Mapping[str, str] = setting({}, "Renames ids as they are read, as in `tag0: uav1`.")
+    bounds: Bounds = group(Bounds)
+    radio: Radio = group(Radio)
+    motion: Motion = group(Motion)
+    output: Outputs = group(Outputs)
+    swarm: Swarm = group(Swarm)
+    sdp: SdpOptions = group(SdpOptions)
+    node_sdp: NodeSdpOptions = group(NodeSdpOptions)
+    trace_sdp: TraceSdpOptions = group(TraceSdpOptions)
+    schatten: SchattenOptions = group(SchattenOptions)
+    rank_one: RankOneOptions = group(RankOneOptions)
+    bcd: BcdOptions = group(BcdOptions)
+    am: AmOptions = group(AmOptions)
+    splitting: SplittingOptions = group(SplittingOptions)
+    admm: AdmmOptions = group(AdmmOptions)
+
+    def check(self) -> None:
+        for name, ids in (("robots", self.robots), ("aliases", self.aliases.values())):
+            try:
+                for entry in ids:
+                    check_id(entry)
+            except InputError as error:
+                raise SettingError(f"setting {name}: {error}") from None
+        if len(self.robots) > MAX_ROBOTS:
+            raise SettingError(f"setting robots: {len(self.robots)} ids are past the limit of {MAX_ROBOTS}")
+        if len(set(self.robots)) < len(self.robots):
+            raise SettingError(f"setting robots: {Counter(self.robots).most_common(1)[0][0]!r} stands twice")
+        if not self.frame_id:
+            raise SettingError("setting frame_id: it must not be empty")

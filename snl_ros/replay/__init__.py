@@ -1,0 +1,1 @@
+"""Plays a recording through the tracker, or through agents on a simulated network."""

@@ -1,0 +1,1 @@
+"""Positions from one problem and an optional warm start."""

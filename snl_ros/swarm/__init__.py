@@ -1,0 +1,1 @@
+"""One robot's side of the decentralized method."""
