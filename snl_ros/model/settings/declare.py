@@ -6,7 +6,7 @@ import dataclasses
 import difflib
 import functools
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -71,8 +71,7 @@ def _is_group(kind: Any) -> bool:
     return typing.get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Group)
 
 
-@functools.cache
-def _members(kind: type) -> dict[str, Declaration]:
+def _read_members(kind: type[Group]) -> dict[str, Declaration]:
     hints = typing.get_type_hints(kind)
     return {
         item.name: Declaration(
@@ -83,6 +82,9 @@ def _members(kind: type) -> dict[str, Declaration]:
         )
         for item in dataclasses.fields(kind)
     }
+
+
+_members: Callable[[type], dict[str, Declaration]] = functools.cache(_read_members)
 
 
 def _updated(current: G, changes: Any, prefix: str) -> G:
