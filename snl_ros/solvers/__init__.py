@@ -1,1 +1,5 @@
-"""Positions from one problem and an optional warm start."""
+"""Positions from one problem and an optional warm start. One module for each method."""
+
+from .registry import check_available, solve
+
+__all__ = ["check_available", "solve"]

@@ -1,0 +1,1 @@
+"""Reruns the main experiment of each paper."""
