@@ -1,1 +1,99 @@
-"""The `snl` command: arguments, progress, printing."""
+"""The `snl` command: arguments, progress, printing.
+
+Each command is a module here with `add_arguments(parser)` and `run(args) -> int`. Only the one that is
+asked for is imported.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+COMMANDS = {
+    "demo": "run a simulated swarm and the localizer as ROS 2 nodes, and show the live error",
+    "solve": "locate one fixed network, or survey anchors",
+    "replay": "play a table of ranges or a bag through the tracker",
+    "simulate": "write a data set with its truth",
+    "evaluate": "score estimates against the truth, and write a report",
+    "inspect": "list what a bag holds, and print the config that reads it",
+    "plan": "map the accuracy that a layout of anchors can give",
+}
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    # The matrices are small, so BLAS threads would only fight over the cores. numpy reads this on import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
+    try:
+        with _terminate_as_interrupt():
+            return _run(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        print("snl: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # As in `snl inspect BAG | head`. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _run(argv: list[str]) -> int:
+    from ..model import SnlError
+
+    parser = argparse.ArgumentParser(
+        prog="snl", description="Locate every robot of a swarm from radio ranges alone."
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+    args = parser.parse_args(argv)
+    if args.version:
+        print(f"snl {_version()}")
+        return 0
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return BAD_INPUT
+    try:
+        return int(module.run(args))
+    except SnlError as error:
+        message = str(error)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    print(f"snl {args.command}: error: {message}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("snl_ros")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let `kill` and `timeout` clean up half-written files, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

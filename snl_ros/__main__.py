@@ -1,0 +1,8 @@
+"""`python -m snl_ros` is the `snl` command."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,46 @@
+"""Options and printing that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from ..formats.config import load_settings, parse_overrides
+from ..model import Settings
+from ..model.settings import SOLVERS
+
+
+def add_settings_arguments(parser: argparse.ArgumentParser, *, solver: bool = True) -> None:
+    """`--anchors`, `--solver`, `--config` and `--set`."""
+    group = parser.add_argument_group("settings")
+    group.add_argument("--anchors", metavar="FILE", help="the anchors' positions, as a table or YAML")
+    if solver:
+        group.add_argument("--solver", metavar="NAME", help=f"one of {', '.join(SOLVERS)}")
+    group.add_argument("--config", metavar="FILE", help="a YAML file of settings, as the nodes read")
+    group.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="change one setting, as in --set 'bounds.z=[0, 3]'; may be repeated",
+    )
+
+
+def settings_from(args: argparse.Namespace) -> Settings:
+    """The config file, then each `--set`, then `--anchors` and `--solver`."""
+    overrides = parse_overrides(args.set)
+    if args.anchors is not None:
+        overrides["anchors_file"] = args.anchors
+    if getattr(args, "solver", None) is not None:
+        overrides["solver"] = args.solver
+    return load_settings(args.config, overrides)
+
+
+def settings_files(args: argparse.Namespace, settings: Settings) -> list[Path]:
+    """The config and anchors files in use, which no output may replace."""
+    return [Path(name) for name in (args.config, settings.anchors_file) if name]
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)

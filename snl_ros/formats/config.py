@@ -1,0 +1,131 @@
+"""The config file: a ROS 2 parameter file, with or without its wrapper, read with ids kept as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..model import InputError, Positions, SettingError, Settings
+from .files import PathLike, atomic_output
+from .tables import read_positions
+from .yaml_text import Document, parse_yaml, read_yaml
+
+_WRAPPER = "ros__parameters"
+# Parameters of ROS and of our nodes that may stand in the same file, and are not settings.
+_NOT_SETTINGS = ("use_sim_time", "qos_overrides", "start_type_description_service", "config", "id")
+
+
+def load_settings(
+    path: PathLike | None = None, overrides: Mapping[str, Any] | None = None, *, node: str = "localizer"
+) -> Settings:
+    """The defaults, then the file, then `overrides` (nested or dotted).
+
+    A file with sections for several nodes gives its wildcard sections and then that of `node`.
+    """
+    settings = Settings()
+    if path:
+        document = read_yaml(path)
+        for keys, section in _sections(document, node):
+            entries = {key: value for key, value in section.items() if key.split(".")[0] not in _NOT_SETTINGS}
+            try:
+                settings = settings.updated(entries)
+            except SettingError as error:
+                raise SettingError(f"{_place(document, keys, str(error))}: {error}") from None
+        beside = Path(path).expanduser().parent / settings.anchors_file
+        if settings.anchors_file and beside.is_file():
+            settings = settings.updated({"anchors_file": str(beside)})
+    return settings.updated(overrides or {})
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """`NAME=VALUE` texts, each value in YAML, as changes for `Settings.updated`."""
+    overrides = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        name = name.strip().removesuffix(":")  # ROS writes `name:=value`.
+        if not equals or not name:
+            raise SettingError(f'--set "{assignment}" is not NAME=VALUE')
+        # `{topic}` is a mapping to YAML, but here it is a template of an input.
+        is_template = text.startswith("{") and not re.search(r":\s|^\{\s*\}$", text)
+        value = text if is_template else parse_yaml(text, f"--set {name}").value
+        overrides[name] = "" if value is None else value
+    return overrides
+
+
+def load_anchors(settings: Settings) -> Positions | None:
+    """The anchors of `anchors_file`, if it is set. It may use either the drivers' ids or their aliases."""
+    if not settings.anchors_file:
+        return None
+    anchors = read_positions(settings.anchors_file)
+    if settings.dimension == 3 and anchors.dimension == 2:
+        raise InputError(f"{settings.anchors_file} has no z, but dimension is 3; add z or set dimension to 2")
+    # An id that an alias leads to is final, so that two aliases can undo a swap of two radios.
+    final = set(settings.aliases.values())
+    ids = tuple(name if name in final else settings.aliases.get(name, name) for name in anchors.ids)
+    return Positions(ids, anchors.coordinates, anchors.sigma)
+
+
+def config_text(changes: Mapping[str, Any]) -> str:
+    """Nested settings as YAML that `load_settings` reads back."""
+    return yaml.safe_dump(dict(changes), sort_keys=False, allow_unicode=True, width=110)
+
+
+def save_settings(path: PathLike, settings: Settings, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Write the settings that differ from their defaults. The file works from any folder."""
+    changes = settings.changed()
+    if settings.anchors_file:
+        changes["anchors_file"] = str(Path(settings.anchors_file).expanduser().resolve())
+    with atomic_output(path, inputs) as output:
+        output.write_text(config_text(changes), encoding="utf-8")
+
+
+def _sections(document: Document, node: str) -> list[tuple[tuple[str, ...], dict[str, Any]]]:
+    """The parts of the file that apply, each under its keys, the most specific last."""
+    if not document.value:
+        return []
+    if not isinstance(document.value, dict):
+        raise SettingError(f"{document.name}: expected `name: value` lines, such as `rate: 10`")
+    found = dict(_wrapped(document, (), document.value))
+    if not found:
+        return [((), document.value)]
+    names = {keys: "/".join(keys[:-1]).rpartition("/")[2] for keys in found}
+    shared = [keys for keys, name in names.items() if name in ("", "*", "**")]
+    own = [keys for keys, name in names.items() if name == node]
+    if not shared and not own and len(found) > 1:
+        raise SettingError(
+            f"{document.name} has sections for {', '.join(names.values())}, but none for {node} or /**"
+        )
+    if len(own) > 1:
+        raise SettingError(f"{document.place(*own[1])}: a second section for {node}; keep one to a file")
+    return [(keys, found[keys]) for keys in shared + own or found]
+
+
+def _wrapped(
+    document: Document, keys: tuple[str, ...], entries: dict[str, Any]
+) -> Iterator[tuple[tuple[str, ...], dict[str, Any]]]:
+    """Every `ros__parameters` section. A setting beside one would be lost, so it is refused."""
+    sections, strays = [], []
+    for key, value in entries.items():
+        if key == _WRAPPER and (isinstance(value, dict) or value == ""):
+            inner = [((*keys, key), value or {})]
+        else:
+            inner = list(_wrapped(document, (*keys, key), value)) if isinstance(value, dict) else []
+        sections += inner
+        strays += [] if inner else [key]
+    if sections and strays:
+        place = document.place(*keys, strays[0])
+        raise SettingError(f'{place}: "{strays[0]}" stands outside {_WRAPPER}; indent it under that')
+    yield from sections
+
+
+def _place(document: Document, section: tuple[str, ...], message: str) -> str:
+    """The line of the setting that `message` names."""
+    named = re.search(r'setting "?([^\s":]+)', message)
+    for keys in document.lines:
+        if named and keys[: len(section)] == section and ".".join(map(str, keys[len(section) :])) == named[1]:
+            return document.place(*keys)
+    return document.name

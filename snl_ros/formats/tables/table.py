@@ -1,0 +1,156 @@
+"""Reads any table in blocks of columns, in constant memory, and names the line of whatever is wrong."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import Floats, InputError, Ints
+from ...model.ids import check_id
+from ..files import PathLike, open_text
+from .header import find_header
+from .numbers import decimal_marks, parse_number, parse_time
+
+BLOCK_ROWS = 4096
+
+MAX_LINE_CHARACTERS = 65_536
+
+LATEST_DATE_S = 1e10
+"""The year 2286. A larger time with no unit is a calendar date in ms, µs or ns."""
+
+
+class Table:
+    """An open table whose header has been found. Iterating gives its `Block`s and closes it."""
+
+    def __init__(self, path: PathLike, required: Sequence[str], optional: Sequence[str]) -> None:
+        self.name = str(path)
+        self._file = open_text(path)
+        self._lines = self._read_lines()
+        try:
+            self.header = find_header(self._lines, self.name, required, optional)
+        except InputError:
+            self.close()
+            raise
+        self.units = dict(self.header.units)
+        self.marks: set[str] = set()
+        """The decimal marks that the table has shown so far."""
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.header.columns
+
+    def __iter__(self) -> Iterator[Block]:
+        with self._file:
+            rows = self._rows()
+            while numbered := list(itertools.islice(rows, BLOCK_ROWS)):
+                lines, cells = zip(*numbered)
+                columns = list(zip(*cells))
+                yield Block(self, lines, {role: columns[at] for role, at in self.header.columns.items()})
+
+    def close(self) -> None:
+        self._file.close()
+
+    @property
+    def progress(self) -> float:
+        """The share of the file that has been read; 0 for a pipe."""
+        if self._file.closed or not self._file.seekable():
+            return float(self._file.closed)
+        return self._file.buffer.tell() / max(os.fstat(self._file.fileno()).st_size, 1)
+
+    def _read_lines(self) -> Iterator[str]:
+        for number in itertools.count(1):
+            line = self._file.readline(MAX_LINE_CHARACTERS)
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise InputError(f"{self.name} line {number}: past {MAX_LINE_CHARACTERS:,} characters")
+            if not line:
+                return
+            yield line.replace("\0", "")  # A logger that lost power leaves zeros at the end.
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        header, width = self.header, len(self.header.cells)
+        filled = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
+        lines = ("" if line[:1] == "#" else line.strip(" \n\x1a\ufeff") + "\n" for line in self._lines)
+        reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+        line = header.line + 1
+        try:
+            for row in reader:
+                if "".join(row[filled:]).strip():
+                    raise InputError(
+                        f"{self.name} line {line}: {len(row)} cells under a header of {filled}; "
+                        "with decimal commas, separate the cells by semicolons"
+                    )
+                if "".join(row).strip() and tuple(row) != header.cells:  # Joined files repeat the header.
+                    yield line, row if len(row) == width else (row + [""] * width)[:width]
+                line = header.line + reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(f"{self.name} line {line}: {error}; is a quote left open?") from None
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of a table, by column."""
+
+    table: Table
+    lines: Sequence[int]
+    cells: dict[str, Sequence[str]]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.table.name} line {self.lines[row]}: {message}")
+
+    def ids(self, column: str, index: dict[str, int]) -> Ints:
+        """Each cell's number in `index`, which gains the new ids; -1 for an empty cell."""
+        cells, numbers = self.cells[column], {}
+        for cell in dict.fromkeys(cells):
+            try:
+                numbers[cell] = index.setdefault(check_id(cell.strip()), len(index)) if cell.strip() else -1
+            except InputError as error:
+                raise self.error(cells.index(cell), str(error)) from None
+        return np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
+
+    def numbers(self, *columns: str) -> list[Floats]:
+        """The columns in metres or seconds, with NaN for an empty cell or an absent column."""
+        cells = [cell for column in columns for cell in self.cells.get(column, ())]
+        text, table = "".join(cells), self.table
+        if "," in text or "," in table.marks or "_" in text:
+            table.marks |= decimal_marks(cells)
+            # With no cell to settle it, commas are decimal if no dot competes and they separate nothing.
+            guess = "." if "." in text or table.header.delimiter == "," else ","
+            values = [self._parse(column, "".join(table.marks) or guess) for column in columns]
+        else:
+            values = [self._plain(column) for column in columns]
+        return [self._scaled(column, numbers) for column, numbers in zip(columns, values)]
+
+    def _plain(self, column: str) -> Floats:
+        try:
+            return np.fromiter(map(float, self.cells[column]), float, len(self))
+        except (KeyError, ValueError):
+            return self._parse(column, ".")
+
+    def _parse(self, column: str, decimal: str) -> Floats:
+        parse = parse_time if column == "time" else parse_number
+        values = np.full(len(self), np.nan)
+        if len(decimal) > 1:  # The table mixes both marks, so only the column itself can tell.
+            marks = decimal_marks(self.cells.get(column, ()))
+            decimal = marks.pop() if len(marks) == 1 else ""
+        for row, cell in enumerate(self.cells.get(column, ())):
+            try:
+                values[row] = parse(cell, decimal)
+            except ValueError as error:
+                raise self.error(row, f'{column} "{cell.strip()[:40]}" {error}') from None
+        return values
+
+    def _scaled(self, column: str, values: Floats) -> Floats:
+        units = self.table.units
+        if column == "time" and column not in units and np.isfinite(values).any():
+            usual = abs(np.median(values[np.isfinite(values)]))
+            units[column] = next((unit for unit in (1, 1e-3, 1e-6) if usual * unit < LATEST_DATE_S), 1e-9)
+        unit = units.get(column, 1)
+        # Dividing keeps 4366 mm the same number as 4.366 m.
+        return values / round(1 / unit) if unit <= 0.01 else values * unit
