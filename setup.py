@@ -34,7 +34,6 @@ setup(
         "numpy>=1.26",
         "scipy>=1.11",
         "pyyaml>=5.4",
-        "threadpoolctl>=3.1",
         "tqdm>=4.57",
         "cvxpy>=1.6",
         "matplotlib>=3.6",
@@ -45,9 +44,17 @@ setup(
             f"ros-rclpy[fastrtps]>=7.1.6; {HAS_ROS_WHEELS}",
             f"ros-common-interfaces>=5.3.6; {HAS_ROS_WHEELS}",
         ],
-        "test": ["pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "evo", "playwright"],
+        "test": [
+            "pytest",
+            "pytest-timeout",
+            "pytest-xdist",
+            "hypothesis",
+            "evo",
+            "playwright",
+            "threadpoolctl",
+        ],
         "lint": ["ruff~=0.17.8", "mypy~=2.5.0", "types-PyYAML", "import-linter"],
-        "benchmark": ["gtsam>=4.3"],
+        "benchmark": ["gtsam>=4.3", "threadpoolctl"],
     },
     entry_points={
         "console_scripts": [

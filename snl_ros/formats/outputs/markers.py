@@ -1,0 +1,117 @@
+"""The picture for RViz: anchors, robots by status, covariance ellipsoids and links."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...model import Estimates, Floats, Links, Positions, Status
+from .messages import Messages
+from .state import in_3d
+
+Colour = tuple[float, float, float]
+
+# Okabe and Ito's palette, which colour-blind people can tell apart.
+STATUS_COLOURS: dict[Status, Colour] = {
+    Status.OK: (0.0, 0.62, 0.45),
+    Status.AMBIGUOUS: (0.9, 0.62, 0.0),
+    Status.UNDERCONSTRAINED: (0.8, 0.47, 0.65),
+    Status.RELATIVE: (0.34, 0.71, 0.91),
+    Status.STALE: (0.94, 0.89, 0.26),
+    Status.LOST: (0.5, 0.5, 0.5),
+}
+ANCHOR, LINK, REJECTED, TEXT = (0.0, 0.45, 0.7), (0.7, 0.7, 0.7), (0.84, 0.37, 0.0), (1.0, 1.0, 1.0)
+
+SIZE_M = 0.2
+"""Of a robot, an anchor and a letter: about a small drone."""
+
+SIGMAS = 3
+"""An ellipsoid's semi-axes, in standard deviations."""
+
+AXIS_LIMITS_M = (0.01, 20.0)
+"""An ellipsoid's axes. RViz rejects 0, and a longer one would hide the scene."""
+
+
+def markers(
+    build: Messages, header: Any, estimates: Estimates, anchors: Positions, links: Links | None
+) -> Any:
+    """A `MarkerArray` that replaces the one before it."""
+    pen = _Pen(build, header)
+    robots, posts = in_3d(estimates.positions, estimates.height), in_3d(anchors.coordinates, estimates.height)
+    states = list(zip(estimates.ids, estimates.status))
+    names = [robot if status is Status.OK else f"{robot}:{status}" for robot, status in states]
+    drawn = [
+        pen.clear(),
+        *pen.batch("anchors", "CUBE_LIST", posts, [ANCHOR] * len(posts)),
+        *pen.labels("anchor_labels", posts, anchors.ids),
+        *pen.batch("robots", "SPHERE_LIST", robots, [STATUS_COLOURS[status] for _, status in states]),
+        *pen.labels("robot_labels", robots, names),
+        *pen.ellipsoids(robots, estimates),
+    ]
+    if links is not None:
+        segments = in_3d(links.points, estimates.height)[links.ends]
+        drawn += pen.lines("links", segments[~links.rejected], LINK, SIZE_M / 20)
+        drawn += pen.lines("rejected_links", segments[links.rejected], REJECTED, SIZE_M / 5)
+    return build.new("visualization_msgs/msg/MarkerArray", markers=drawn)
+
+
+class _Pen:
+    def __init__(self, build: Messages, header: Any) -> None:
+        self._build, self._header = build, header
+        self._marker = build.classes("visualization_msgs/msg/Marker")
+        self._origin = build.places(np.zeros(3))[0]
+
+    def clear(self) -> Any:
+        return self._marker(header=self._header, action=self._marker.DELETEALL)
+
+    def batch(self, group: str, shape: str, points: Floats, colours: Sequence[Colour]) -> Iterator[Any]:
+        if len(points):
+            fields = {"points": self._build.points(points), "colors": [self._rgba(c) for c in colours]}
+            yield self._draw(group, shape, self._origin, [SIZE_M] * 3, self._rgba(colours[0]), **fields)
+
+    def lines(self, group: str, segments: Floats, colour: Colour, width: float) -> Iterator[Any]:
+        if len(segments):
+            points = self._build.points(segments)
+            yield self._draw(
+                group, "LINE_LIST", self._origin, [width, 0, 0], self._rgba(colour), points=points
+            )
+
+    def labels(self, group: str, points: Floats, texts: Sequence[str]) -> Iterator[Any]:
+        places, colour = self._build.places(points + np.array([0, 0, 1.5 * SIZE_M])), self._rgba(TEXT)
+        for number, (pose, text) in enumerate(zip(places, texts)):
+            yield self._draw(group, "TEXT_VIEW_FACING", pose, [0, 0, SIZE_M], colour, id=number, text=text)
+
+    def ellipsoids(self, centres: Floats, estimates: Estimates) -> Iterator[Any]:
+        for row, (pose, length, (x, y, z, w)) in enumerate(
+            zip(self._build.places(centres), *_principal_axes(estimates.covariances))
+        ):
+            if estimates.status[row] is not Status.LOST:
+                pose.orientation = self._build.new("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
+                colour = self._rgba(STATUS_COLOURS[estimates.status[row]], alpha=0.25)
+                yield self._draw("covariances", "SPHERE", pose, length, colour, id=row)
+
+    def _draw(
+        self, group: str, shape: str, pose: Any, size: Sequence[float], colour: Any, **more: Any
+    ) -> Any:
+        kind, scale = getattr(self._marker, shape), self._build.vector(size)
+        return self._marker(
+            header=self._header, ns=group, type=kind, pose=pose, scale=scale, color=colour, **more
+        )
+
+    def _rgba(self, colour: Colour, alpha: float = 1.0) -> Any:
+        red, green, blue = colour
+        return self._build.new("std_msgs/msg/ColorRGBA", r=red, g=green, b=blue, a=alpha)
+
+
+def _principal_axes(covariances: Floats) -> tuple[list[list[float]], list[list[float]]]:
+    """Each ellipsoid's axis lengths and quaternion. In 2-D it is a disc."""
+    from scipy.spatial.transform import Rotation  # Slow to import, and only a viewer needs it.
+
+    count, dimension = covariances.shape[:2]
+    if not count:
+        return [], []
+    variances, axes = np.zeros((count, 3)), np.tile(np.eye(3), (count, 1, 1))
+    variances[:, :dimension], axes[:, :dimension, :dimension] = np.linalg.eigh(covariances)
+    axes[:, :, 0] *= np.linalg.det(axes)[:, None]  # A rotation, never a reflection.
+    lengths = (2 * SIGMAS * np.sqrt(variances.clip(0))).clip(*AXIS_LIMITS_M)
+    return lengths.tolist(), Rotation.from_matrix(axes).as_quat().tolist()
