@@ -45,7 +45,7 @@ class Frame:
         return self.origin + self.scale * points
 
     def normalised(self, problem: Problem) -> Problem:
-        """`problem` in the unit box, without the bounds, altitudes and loose anchors that no paper uses."""
+        """`problem` in the unit box, without the altitudes and loose anchors, which no paper uses."""
         return Problem(
             problem.count,
             self.inward(problem.anchors),
@@ -53,4 +53,5 @@ class Frame:
             problem.distance / self.scale,
             None if problem.sigma is None else problem.sigma / self.scale,
             problem.ids,
+            bounds=None if problem.bounds is None else self.inward(problem.bounds.T).T,
         )

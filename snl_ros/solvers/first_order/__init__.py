@@ -1,0 +1,1 @@
+"""What `bcd`, `am`, `splitting` and `admm` are built from."""

@@ -1,0 +1,33 @@
+"""Ways to divide the sensors into the blocks that a method updates in turn. Each gives a label per sensor."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ...model import Ints, Problem
+from .graph import adjacency
+
+
+def colours(problem: Problem) -> Ints:
+    """A greedy colouring: sensors of one colour share no link, so they can be updated at once."""
+    graph = adjacency(problem.count, problem.ends)
+    labels = np.full(problem.count, -1)
+    for sensor in range(problem.count):
+        around = labels[graph.indices[graph.indptr[sensor] : graph.indptr[sensor + 1]]]
+        labels[sensor] = np.bincount(around + 1, minlength=len(around) + 2)[1:].argmin()
+    return labels
+
+
+def geographic(problem: Problem, clusters: int, rng: np.random.Generator) -> Ints:
+    """Each sensor joins the random head that is fewest hops away, and of those the nearest.
+
+    Groups of sensors that hold no head join the first cluster.
+    """
+    heads = rng.permutation(problem.count)[:clusters]
+    # A hop outweighs the length of any path, so lengths only break ties.
+    graph = adjacency(problem.count, problem.ends, 1 + problem.distance / problem.distance.sum())
+    nearest = dijkstra(graph, indices=heads, min_only=True, return_predecessors=True)[2]
+    turn = np.zeros(problem.count, int)
+    turn[heads] = np.arange(len(heads))
+    return turn[np.where(nearest < 0, heads[0], nearest)]

@@ -1,0 +1,70 @@
+"""The 2n functions (12) of Barkley and Bassett, each with its own copy of S = [[I, Xᵀ], [X, Y]].
+
+Copy i belongs to sensor i's cost gᵢ, and copy n + i to the cone of its block Sⁱ. The paper keeps whole
+matrices. We keep, as one row, the entries of the upper triangle that some block holds: no function reads
+the others, so the iterates are the same.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model import Floats, Problem
+from ..node_blocks import lifted, node_blocks, project_psd
+from .graph import adjacency
+
+MAX_SENSORS = 200
+"""The copies grow with the square of the count. At this size a cold start takes about a minute."""
+
+INNER_STEPS = 10
+"""Warm steps of the inner ADMM in each prox of gᵢ. More change neither the path nor the limit."""
+
+
+class Copies:
+    def __init__(self, problem: Problem) -> None:
+        n, d = problem.count, problem.dimension
+        self.problem = problem
+        self.adjacency = adjacency(n, problem.ends)
+        """(14)"""
+        self._blocks, rows = node_blocks(problem)
+        low = np.minimum(rows[:, :, None], rows[:, None, :])
+        high = np.maximum(rows[:, :, None], rows[:, None, :])
+        self._used = high < d + n
+        held, entry = np.unique((low * (d + n) + high)[self._used], return_inverse=True)
+        self.entries = np.divmod(held, d + n)
+        """The row and the column in S of each entry of a copy."""
+        self._cells = np.nonzero(self._used)[0] * len(held) + entry
+        self._entry = entry
+        self._own = np.searchsorted(held, np.arange(d) * (d + n) + d + np.arange(n)[:, None])
+
+    def lifted(self, positions: Floats) -> Floats:
+        """The copy that stands for `positions` exactly, with Y = XXᵀ."""
+        return lifted(positions)[self.entries]
+
+    def prox_costs(self, copies: Floats, step: float | Floats) -> Floats:
+        """The prox of step·gᵢ at each of the n `copies`."""
+        stack = self._blocks.prox(self._stack(copies.take(self._cells)), step, iterations=INNER_STEPS)
+        return self._with_blocks(copies, stack)
+
+    def prox_cones(self, copies: Floats) -> Floats:
+        """Each of the n `copies` with its own block made positive semidefinite."""
+        return self._with_blocks(copies, project_psd(self._stack(copies.take(self._cells))))
+
+    def cost(self, copy: Floats) -> float:
+        """Σ gᵢ (5a) at one copy."""
+        return float(self._blocks.costs(self._stack(copy.take(self._entry))).sum())
+
+    def positions(self, copies: Floats) -> Floats:
+        """Where each sensor holds itself to be: the mean of its own row of X in its two of the 2n `copies`."""
+        sensors = np.arange(self.problem.count)[:, None]
+        return (copies[sensors, self._own] + copies[len(sensors) + sensors, self._own]) / 2
+
+    def _stack(self, values: Floats) -> Floats:
+        stack = np.zeros(self._used.shape)
+        stack[self._used] = values
+        return stack
+
+    def _with_blocks(self, copies: Floats, stack: Floats) -> Floats:
+        result = copies.copy()
+        result.put(self._cells, stack[self._used])
+        return result

@@ -1,0 +1,51 @@
+"""Barkley and Bassett, *Decentralized Sensor Network Localization using Matrix-Parametrized Proximal
+Splittings*: Algorithm 1 with 2-Block matrices, on the node-based relaxation that `node_sdp` solves.
+
+    xᵢ = prox of αgᵢ at vᵢ;   xₙ₊ᵢ = projection of vₙ₊ᵢ + 2Σⱼ Bᵢⱼxⱼ on the cone of Sⁱ;   v ← v − γWx.   (9)
+
+All sensors run in this one process. `snl_ros.swarm` has the form for robots on a lossy network.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model import Floats, Problem, Settings, Solution, WarmStart
+from ..model.settings.first_order import SplittingOptions
+from .first_order import consensus
+from .first_order.consensus import Start
+from .first_order.copies import MAX_SENSORS, Copies
+from .first_order.weights import design
+from .traits import Traits
+
+TRAITS = Traits(
+    cost_power=2,
+    max_sensors=MAX_SENSORS,
+    needs_cvxpy=lambda settings: settings.splitting.weights != "sinkhorn",
+)
+
+
+def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
+    """Details: whether it `stopped_early`."""
+    options = settings.splitting
+    return consensus.run(problem, options, warm, lambda copies, start: Splitting(copies, start, options))
+
+
+class Splitting:
+    """At the optimum x, v = (I − L)x + α·subgradient, and a row of I − L sums to 1 or to −1."""
+
+    def __init__(self, copies: Copies, start: Start, options: SplittingOptions) -> None:
+        self._copies, self._options = copies, options
+        self._weights = design(copies.adjacency, options.weights)
+        self._sign = np.repeat([1.0, -1.0], copies.problem.count)[:, None]
+        self._v = self._sign * start.point + options.alpha * start.forces
+
+    def step(self) -> Floats:
+        n = self._copies.problem.count
+        fitted = self._copies.prox_costs(self._v[:n], self._options.alpha)
+        x = np.concatenate([fitted, self._copies.prox_cones(self._v[n:] + 2 * (self._weights.b @ fitted))])
+        self._v -= self._options.gamma * (self._weights.w @ x)
+        return x
+
+    def forces(self, mean: Floats) -> Floats:
+        return (self._v - self._sign * mean) / self._options.alpha
