@@ -48,7 +48,10 @@ class ConsensusOptions(Group):
     tolerance: float = setting(
         1e-4, "Stop when all copies agree and rest, to this share of the width.", low=0
     )
-    max_iterations: int = setting(2000, _MOST, low=1)
+    max_iterations: int = setting(5000, _MOST, low=1)
+    tick_iterations: int = setting(
+        200, "The same for a tick that goes on from the last tick's state. The next tick continues.", low=1
+    )
 
 
 @dataclass(frozen=True)
@@ -58,10 +61,12 @@ class SplittingOptions(ConsensusOptions):
         "Sinkhorn–Knopp weights, or those that an SDP designs for the Fiedler value, resistance or SLEM.",
         choices=("sinkhorn", "fiedler", "resistance", "slem"),
     )
-    alpha: float = setting(0.1, "The scale of each prox. The paper's 10 converges far later.", low=1e-6)
-    gamma: float = setting(0.999, "The step size.", low=0.001, high=0.999)
+    alpha: float = setting(2.0, "The scale of each prox. The paper uses 10.", low=1e-6)
+    gamma: float = setting(
+        0.9, "The step size. At the paper's 0.999 the copies ring for long.", low=0.001, high=0.999
+    )
 
 
 @dataclass(frozen=True)
 class AdmmOptions(ConsensusOptions):
-    alpha: float = setting(1.5, "The scale of each prox. The paper's 150 converges far later.", low=1e-6)
+    alpha: float = setting(50.0, "The scale of each prox. The paper uses 150.", low=1e-6)

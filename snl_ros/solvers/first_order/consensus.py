@@ -76,8 +76,10 @@ def run(
     copies = Copies(problem)
     scheme = make_scheme(copies, start := _start(copies, warm))
     mean, converged, stopped_early, lowest = start.point, False, False, 0
+    resumed = warm is not None and warm.state is not None
+    most = min(options.max_iterations, options.tick_iterations) if resumed else options.max_iterations
     costs: list[float] = []
-    while not (converged or stopped_early) and len(costs) < options.max_iterations:
+    while not (converged or stopped_early) and len(costs) < most:
         iterate = scheme.step()
         before, mean = mean, iterate.mean(axis=0)
         costs.append(copies.cost(mean))

@@ -55,7 +55,7 @@ class Copies:
         return float(self._blocks.costs(self._stack(copy.take(self._entry))).sum())
 
     def positions(self, copies: Floats) -> Floats:
-        """Where each sensor holds itself to be: the mean of its own row of X in its two of the 2n `copies`."""
+        """Where each sensor holds itself to be: its own row of X, averaged over its two `copies`."""
         sensors = np.arange(self.problem.count)[:, None]
         return (copies[sensors, self._own] + copies[len(sensors) + sensors, self._own]) / 2
 
