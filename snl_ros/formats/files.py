@@ -45,7 +45,7 @@ codecs.register_error("snl_ros.windows", _as_windows_text)
 def open_text(path: PathLike) -> io.TextIOWrapper:
     """`path` as text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
-        raw = Path(path).expanduser().open("rb")  # noqa: SIM115 - the wrapper closes it.
+        raw = Path(path).expanduser().open("rb")
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     start = raw.peek(256)[:256]
