@@ -12,46 +12,45 @@ import numpy as np
 from scipy import sparse
 
 from ..model import Ints, Problem, Settings, Solution, WarmStart
-from .relaxation import conic
-from .relaxation.lifting import rank, squared_lengths
+from .relaxation import conic, lifting
+
+TRAITS = lifting.TRAITS
 
 
 def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
     """`warm` is of no use here. The details are `rank`, the highest of any block, and `traces`."""
-    import cvxpy as cp
-
     d, size = problem.dimension, problem.dimension + problem.count
     blocks = _blocks(problem)
+    conic.check_size(problem, map(len, blocks), "node_sdp")
+    import cvxpy as cp
+
     spread = _spread(blocks, d, size)
     identity = np.zeros(size * size)
     identity[np.arange(d) * (size + 1)] = 1
     entries = cp.Variable(spread.shape[1])
 
-    lengths = squared_lengths(problem)
+    lengths = lifting.squared_lengths(problem)
     misfit = (lengths @ spread) @ entries + lengths @ identity - problem.distance**2
     counted = np.where(problem.ends[:, 1] < problem.count, 2.0, 1.0)
     cones = []
     for block in blocks:
         cells = (block[:, None] * size + block).ravel()
         cones.append(cp.reshape(spread[cells] @ entries + identity[cells], (len(block),) * 2, order="C") >> 0)
-    programme = cp.Problem(cp.Minimize(counted @ cp.abs(misfit)), cones)
-    iterations, converged = conic.run(programme, "node_sdp")
+    run = conic.run(cp.Problem(cp.Minimize(counted @ cp.abs(misfit)), cones), "node_sdp")
 
     lifted = (spread @ entries.value + identity).reshape(size, size)
     positions = lifted[d:, :d].copy()
     details = {
-        "rank": max(rank(lifted[np.ix_(block, block)]) for block in blocks),
+        "rank": max(lifting.rank(lifted[np.ix_(block, block)]) for block in blocks),
         "traces": np.maximum(lifted.diagonal()[d:] - np.sum(positions**2, axis=1), 0),
     }
-    return Solution(positions, iterations, float(programme.value), converged, details=details)
+    return Solution(positions, run.iterations, run.costs[-1], run.converged, run.costs, details=details)
 
 
 def _blocks(problem: Problem) -> list[Ints]:
     """The rows of each Sⁱ, leaving out any that lies inside another and so adds no constraint."""
     count, d = problem.count, problem.dimension
-    first, second = problem.ends[problem.ends[:, 1] < count].T
-    links = sparse.csr_matrix((np.ones(len(first)), (first, second)), shape=(count, count))
-    near = (links + links.T + sparse.identity(count)).tocsr().sorted_indices()
+    near = lifting.neighbourhoods(problem)
     sizes = np.diff(near.indptr)
     shared = (near @ near).tocoo()
     i, j = shared.row, shared.col

@@ -1,15 +1,19 @@
-"""Options of the semidefinite relaxations and their kin."""
+"""Options of the semidefinite relaxations and their kin. Lengths are shares of the network's width."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .declare import Group
+from .declare import Group, setting
 
 
 @dataclass(frozen=True)
 class SdpOptions(Group):
-    pass
+    fit: str = setting(
+        "absolute",
+        "How ranges are fitted: by absolute errors of their squares, by least squares, or exactly.",
+        choices=("absolute", "squares", "exact"),
+    )
 
 
 @dataclass(frozen=True)
@@ -18,15 +22,35 @@ class NodeSdpOptions(Group):
 
 
 @dataclass(frozen=True)
-class TraceSdpOptions(Group):
-    pass
+class TraceSdpOptions(SdpOptions):
+    weight: float = setting(1e-5, "Weight of the trace against the fit.", low=1e-9, high=1e6)
 
 
 @dataclass(frozen=True)
 class SchattenOptions(Group):
-    pass
+    p: float = setting(0.5, "The power of the eigenvalues. 1 gives the trace.", low=0.05, high=1)
+    fit: str | None = setting(
+        None,
+        "The exact form or the noisy one. Unset: exact if no range has a sigma and all agree.",
+        choices=("exact", "squares"),
+    )
+    weight: float = setting(10.0, "μ, the weight of the Schatten term in the noisy form.", low=1e-9, high=1e9)
+    tolerance: float = setting(1e-2, "ε: stop at an ε-first-order critical point.", low=1e-5, high=0.5)
+    max_iterations: int = setting(1000, "Most iterations in one solve.", low=1)
 
 
 @dataclass(frozen=True)
 class RankOneOptions(Group):
-    pass
+    start: str = setting(
+        "eigenvector",
+        "What is read from the relaxation: its leading eigenvector, or its first column.",
+        choices=("eigenvector", "column"),
+    )
+    descent: str = setting(
+        "curvature",
+        "The descent that follows the relaxation.",
+        choices=("curvature", "decreasing_curvature", "increasing_gradient", "none"),
+    )
+    rho: float = setting(0.6, "ρ of increasing-gradient descent. 1 is steepest descent.", low=0.501, high=1)
+    tolerance: float = setting(1e-7, "Stop when the gradient's norm is below this.", low=1e-14)
+    max_iterations: int = setting(5000, "Most steps of descent in one solve.", low=1)

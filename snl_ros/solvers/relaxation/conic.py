@@ -1,21 +1,72 @@
-"""The one call to cvxpy."""
+"""Runs a cvxpy model through Clarabel, cvxpy's interior-point solver, and keeps the cost of each step."""
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
-from ...model import SolverError
+import numpy as np
+from scipy import sparse
+
+from ...model import Problem, SolverError
+
+MAX_WORK = 1e11
+"""Cubed unknowns, summed over the semidefinite blocks. It is about a minute and 1 GB."""
 
 
-def run(programme: Any, method: str) -> tuple[int, bool]:
-    """Solve a cvxpy problem by Clarabel's interior-point method: `(iterations, converged)`."""
+@dataclass(frozen=True)
+class Run:
+    costs: tuple[float, ...]
+    """The objective at each iterate. Early iterates are not feasible, so it may rise."""
+    iterations: int
+    converged: bool
+
+
+def check_size(problem: Problem, block_sizes: Iterable[int], method: str) -> None:
+    """Refuse a programme whose blocks, which each step factorises densely, would take minutes."""
+    if sum((size * (size + 1) / 2) ** 3 for size in map(float, block_sizes)) > MAX_WORK:
+        others = "auto, bcd or am" if len(problem.anchors) else "auto"
+        raise SolverError(
+            f"{problem.count} sensors with {len(problem.ends)} links are too large a network for "
+            f"solver {method}; use solver {others}"
+        )
+
+
+def run(programme: Any, method: str) -> Run:
+    """Solve `programme` in place. An infeasible or unbounded one has no costs."""
     import cvxpy as cp
 
+    data, chain, inverse = programme.get_problem_data(cp.CLARABEL, solver_opts={})
+    steps: list[Any] = []
+    solver = _clarabel(data)
+    if hasattr(solver, "set_termination_callback"):  # Since Clarabel 0.11.
+        solver.set_termination_callback(steps.append)  # A Python function here would swallow Ctrl-C.
+    result = solver.solve()
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            programme.solve(solver=cp.CLARABEL)
-    except cp.SolverError as error:
-        raise SolverError(f"solver {method}: cvxpy failed on this network; use solver auto") from error
-    return programme.solver_stats.num_iters, programme.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+            programme.unpack_results(result, chain, inverse)
+    except cp.SolverError:
+        raise SolverError(
+            f"solver {method} failed on this network (Clarabel: {result.status}); use solver auto"
+        ) from None
+    converged = programme.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+    if not np.isfinite(programme.value):
+        return Run((), result.iterations, converged)
+    sign = 1 if isinstance(programme.objective, cp.Minimize) else -1
+    earlier = (programme.value + sign * (step.cost_primal - result.obj_val) for step in steps[1:-1])
+    return Run((*map(float, earlier), float(programme.value)), result.iterations, converged)
+
+
+def _clarabel(data: dict[str, Any]) -> Any:
+    import clarabel
+    from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+
+    options = clarabel.DefaultSettings()
+    options.verbose = False
+    options.chordal_decomposition_merge_method = "parent_child"
+    no_quadratic = sparse.csc_matrix((len(data["c"]),) * 2)
+    cones = dims_to_solver_cones(data["dims"])
+    return clarabel.DefaultSolver(no_quadratic, data["c"], data["A"], data["b"], cones, options)

@@ -1,0 +1,67 @@
+"""López, *A Rank 1 SDP Approach for the Sensor Network Localization Problem*: relax, then descend."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model import Floats, Problem, Settings, Solution, WarmStart
+from ..relaxation import biswas_ye, lifting
+from .descents import descend
+from .error_bound import error_bounds
+from .objective import Objective
+from .start import eigenvector_start, rank_one_matrix
+
+TRAITS = replace(
+    lifting.TRAITS,
+    cost_power=4,
+    detail_powers={"traces": 2, "error_bounds": 1},
+    per_sensor=("traces", "error_bounds"),
+)
+
+ERROR_SIGMAS = 3.0
+"""The local error bound takes each range to be within this many sigmas of the truth."""
+
+
+def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
+    """The cost is (6.1). The iterations are the relaxation's and then the descent's.
+
+    A guess for every sensor takes the place of the relaxation, so that `rank` and `traces` are absent.
+    """
+    options, objective = settings.rank_one, Objective(problem)
+    guess = np.full((problem.count, problem.dimension), np.nan)
+    if warm is not None and options.descent != "none":
+        guess = warm.positions
+    begun = Solution(guess, iterations=0, cost=np.nan, converged=True)
+    if np.isnan(guess).any():
+        begun = _relaxed(problem, options.start, warm)
+    point = objective.at(np.where(np.isnan(guess), begun.positions, guess).ravel())
+    # The relaxation has no positions until it ends, so its iterations all show the cost of its answer.
+    costs, converged = [point.value] * begun.iterations, begun.converged
+    if options.descent != "none":
+        point, descent, converged = descend(point, options)
+        costs += descent
+    positions = point.x.reshape(guess.shape)
+    bounds = error_bounds(problem, positions, ERROR_SIGMAS * _sigma(problem, positions))
+    details = {**begun.details, "error_bounds": bounds}
+    return Solution(positions, len(costs), point.value, converged, tuple(costs), details=details)
+
+
+def _relaxed(problem: Problem, start: str, warm: WarmStart | None) -> Solution:
+    lifted, run = biswas_ye.relax(problem, "rank_one", "absolute")
+    positions, excess = lifting.unfolded(problem, lifted, warm)
+    if start == "eigenvector":
+        positions = eigenvector_start(rank_one_matrix(positions, excess)).reshape(positions.shape)
+    details = lifting.report(problem, lifted)
+    details["rank"] = lifting.rank(rank_one_matrix(*lifting.split(problem, lifted)))
+    return Solution(positions, run.iterations, run.costs[-1], run.converged, details=details)
+
+
+def _sigma(problem: Problem, positions: Floats) -> Floats:
+    """The ranges' own noise or else, from the residuals, one for all."""
+    sigma = lifting.known_sigma(problem)
+    if sigma is not None:
+        return sigma
+    spare = max(len(problem.ends) - positions.size, 1)
+    return np.full(len(problem.ends), np.linalg.norm(problem.residuals(positions)) / np.sqrt(spare))
