@@ -1,1 +1,7 @@
-"""How far a solution can be trusted: covariance, rigidity, mirror images, status."""
+"""How far a solution can be trusted: covariance, rigidity, mirror images and status."""
+
+from .locating import Located, locate
+from .problems import build_problem
+from .verdict import judge
+
+__all__ = ["Located", "build_problem", "judge", "locate"]

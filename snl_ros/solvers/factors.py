@@ -39,20 +39,66 @@ class Factor(ABC):
         """(m,): the variance of each link's fitted length. Times the link's weight, it is its leverage."""
 
 
-class _Cholesky(Factor):
-    """What the exact factors share: H⁻¹ in a flat array, with entry (i, j) at i + j·stride."""
+def _cholesky(assemble: Callable[[], Floats], banded: bool) -> Floats:
+    for lift in LIFTS:
+        matrix = assemble()
+        if lift:
+            diagonal = matrix[0] if banded else np.einsum("ii->i", matrix)
+            diagonal += lift * (diagonal.max() or 1.0)
+        if banded:
+            lower, failed = lapack.dpbtrf(matrix, lower=1, overwrite_ab=1)
+        else:
+            lower, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
+        if not failed:
+            return lower
+    raise SolverError("the normal equations cannot be solved: a weight is negative or not finite")
 
-    ends: Ints
-    directions: Floats
-    rank: Ints
 
-    @abstractmethod
-    def _invert(self) -> tuple[Floats, int]:
-        """The flat array and its stride. It must hold the lower triangle, at least inside H's pattern."""
+class DenseFactor(Factor):
+    """`full` is H, and `transposed` is Jᵀ."""
+
+    def __init__(self, full: Floats, transposed: Floats, dimension: int) -> None:
+        self.transposed, self.dimension = transposed, dimension
+        self.lower = _cholesky(lambda: full.copy().T, banded=False)
+
+    def solve(self, rhs: Floats, tolerance: float = 1e-6) -> Floats:
+        if not rhs.size:
+            return np.zeros(rhs.shape)
+        return lapack.dpotrs(self.lower, rhs.reshape(len(self.lower), -1), lower=1)[0].reshape(rhs.shape)
 
     @cached_property
-    def _inverse(self) -> tuple[Floats, int]:
-        return self._invert()
+    def _root(self) -> Floats:
+        """L⁻¹, so that H⁻¹ is its transpose times itself."""
+        return lapack.dtrtri(self.lower, lower=1)[0] if self.lower.size else self.lower
+
+    def marginals(self) -> Floats:
+        size = len(self.lower)
+        rows = self._root.T.reshape(size // self.dimension, self.dimension, size)
+        return rows @ rows.transpose(0, 2, 1)
+
+    def link_variances(self) -> Floats:
+        return np.square(self._root @ self.transposed).sum(axis=0)
+
+
+class BandFactor(Factor):
+    """`rank` is each node's place in the band, and `links` the lower and higher place of each inner link."""
+
+    def __init__(
+        self,
+        assemble: Callable[[], Floats],
+        ends: Ints,
+        directions: Floats,
+        rank: Ints,
+        links: tuple[Ints, Ints],
+    ) -> None:
+        self.ends, self.directions, self.rank, self.links = ends, directions, rank, links
+        self.lower = _cholesky(assemble, banded=True)
+
+    def solve(self, rhs: Floats, tolerance: float = 1e-6) -> Floats:
+        ordered = np.empty(rhs.shape)
+        ordered[self.rank] = rhs
+        solved = lapack.dpbtrs(self.lower, ordered.reshape(self.lower.shape[1], -1), lower=1)[0]
+        return solved.reshape(rhs.shape).take(self.rank, axis=0)
 
     def _blocks(self, first: Ints, second: Ints) -> Floats:
         flat, stride = self._inverse
@@ -72,59 +118,18 @@ class _Cholesky(Factor):
         joint[inner] -= 2 * self._blocks(self.rank[first[inner]], self.rank[second[inner]])
         return np.einsum("mij,mj,mi->m", joint, self.directions, self.directions)
 
+    @cached_property
+    def _inverse(self) -> tuple[Floats, int]:
+        """H⁻¹ near its diagonal, as a flat array with entry (i, j) at i + j·stride, and that stride.
 
-def _cholesky(assemble: Callable[[], Floats], banded: bool) -> Floats:
-    for lift in LIFTS:
-        matrix = assemble()
-        if lift:
-            diagonal = matrix[0] if banded else np.einsum("ii->i", matrix)
-            diagonal += lift * (diagonal.max() or 1.0)
-        if banded:
-            lower, failed = lapack.dpbtrf(matrix, lower=1, overwrite_ab=1)
-        else:
-            lower, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
-        if not failed:
-            return lower
-    raise SolverError("the normal equations cannot be solved: a weight is negative or not finite")
-
-
-class DenseFactor(_Cholesky):
-    def __init__(self, assemble: Callable[[], Floats], ends: Ints, directions: Floats) -> None:
-        self.ends, self.directions = ends, directions
-        self.lower = _cholesky(assemble, banded=False)
-        self.rank = np.arange(len(self.lower) // directions.shape[1])
-
-    def solve(self, rhs: Floats, tolerance: float = 1e-6) -> Floats:
-        if not rhs.size:
-            return np.zeros(rhs.shape)
-        return lapack.dpotrs(self.lower, rhs.reshape(len(self.lower), -1), lower=1)[0].reshape(rhs.shape)
-
-    def _invert(self) -> tuple[Floats, int]:
-        inverse = lapack.dpotri(self.lower, lower=1)[0] if self.lower.size else self.lower
-        return inverse.ravel(order="F"), len(inverse)
-
-
-class BandFactor(_Cholesky):
-    """`rank` is each node's place in the band, and `reach` ends each place's column of the factor."""
-
-    def __init__(
-        self, assemble: Callable[[], Floats], ends: Ints, directions: Floats, rank: Ints, reach: Ints
-    ) -> None:
-        self.ends, self.directions, self.rank, self.reach = ends, directions, rank, reach
-        self.lower = _cholesky(assemble, banded=True)
-
-    def solve(self, rhs: Floats, tolerance: float = 1e-6) -> Floats:
-        ordered = np.empty(rhs.shape)
-        ordered[self.rank] = rhs
-        solved = lapack.dpbtrs(self.lower, ordered.reshape(self.lower.shape[1], -1), lower=1)[0]
-        return solved.reshape(rhs.shape).take(self.rank, axis=0)
-
-    def _invert(self) -> tuple[Floats, int]:
-        """Takahashi's recursion, a panel J of columns at a time, from the last. R are the rows below J.
+        Takahashi's recursion takes a panel J of columns at a time, from the last. R are the rows below J:
 
         G = L_RJ·L_JJ⁻¹,   Σ_RJ = −Σ_RR·G,   Σ_JJ = (L_JJ·L_JJᵀ)⁻¹ − Gᵀ·Σ_RJ
         """
         (width, size), d = self.lower.shape, self.directions.shape[1]
+        reach = np.arange(size // d)  # One past the last node that L couples each node to.
+        np.maximum.at(reach, *self.links)
+        reach = np.maximum.accumulate(reach) + 1
         panel = PANEL_NODES * d
         stride = 2 * (width + panel)
         flat = np.empty(size * (stride + 1))
@@ -133,7 +138,7 @@ class BandFactor(_Cholesky):
         inside = np.tri(width + panel, panel) - np.tri(width + panel, panel, -width)
         for start in reversed(range(0, size, panel)):
             stop = min(start + panel, size)
-            end, columns = self.reach[stop // d - 1] * d, stop - start
+            end, columns = reach[stop // d - 1] * d, stop - start
             strip = factor[start:end, start:stop] * inside[: end - start, :columns]
             root = lapack.dtrtri(strip[:columns], lower=1)[0]
             gain = strip[columns:] @ -root

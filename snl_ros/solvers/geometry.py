@@ -1,12 +1,16 @@
-"""Rigid fits and connected groups, which every layer from the solvers up needs."""
+"""Rigid fits, planes and connected groups, which every layer from the solvers up needs."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
-from scipy.sparse import coo_matrix
+from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..model import Floats, Ints
+from ..model import Bools, Floats, Ints, Problem
 
 
 def rigid_fit(points: Floats, target: Floats, *, reflect: bool = True) -> tuple[Floats, Floats]:
@@ -22,5 +26,59 @@ def rigid_fit(points: Floats, target: Floats, *, reflect: bool = True) -> tuple[
 def groups(count: int, ends: Ints) -> Ints:
     """A label for each of the nodes below `count`, shared by those that links among them connect."""
     inner = ends[(ends[:, 0] < count) & (ends[:, 1] < count)]
+    if not len(inner):
+        return np.arange(count)
     graph = coo_matrix((np.ones(len(inner), bool), (inner[:, 0], inner[:, 1])), shape=(count, count))
     return connected_components(graph, directed=False)[1]
+
+
+def adjacency(count: int, ends: Ints, values: Floats) -> csr_matrix:
+    """The symmetric matrix with each link's value at its two ends."""
+    rows, columns = np.concatenate([ends, ends[:, ::-1]]).T
+    return csr_matrix((np.concatenate([values, values]), (rows, columns)), shape=(count, count))
+
+
+def sum_by(labels: Ints, values: Floats, count: int) -> Floats:
+    """(count, ...): the sum of the rows of `values` that bear each label."""
+    width = math.prod(values.shape[1:])
+    slots = labels if values.ndim == 1 else (labels[:, None] * width + np.arange(width)).ravel()
+    total = np.bincount(slots, values.ravel(), count * width).astype(float, copy=False)
+    return total.reshape(count, *values.shape[1:])
+
+
+def fit_planes(labels: Ints, points: Floats, weights: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    """For the points of each label: their centre, their variances along their axes, and those axes.
+
+    The axes are columns, thinnest first, so the first is the normal of the plane (in 2-D, the line).
+    """
+    shares = weights / (sum_by(labels, weights, count) + 1e-300)[labels]
+    centres = sum_by(labels, shares[:, None] * points, count)
+    local = points - centres[labels]
+    spreads, axes = np.linalg.eigh(
+        sum_by(labels, local[:, :, None] * (shares[:, None] * local)[:, None], count)
+    )
+    return centres, np.maximum(spreads, 0), axes
+
+
+def widened(chosen: Bools, ends: Ints, hops: int) -> Bools:
+    """The `chosen` nodes and those within `hops` links of them. Nodes past `len(chosen)` pass nothing on."""
+    inner, chosen = ends[ends[:, 1] < len(chosen)], chosen.copy()
+    for _ in range(hops):
+        chosen[inner[chosen[inner[:, 0]] | chosen[inner[:, 1]]]] = True
+    return chosen
+
+
+def among(problem: Problem, sensors: Bools, links: Bools | None = None) -> tuple[Problem, Bools]:
+    """The problem of the chosen `sensors` and `links` alone, and which links it kept."""
+    nodes = np.concatenate([sensors, np.ones(len(problem.anchors), bool)])
+    kept = nodes[problem.ends[:, 0]] & nodes[problem.ends[:, 1]] & (True if links is None else links)
+    part = replace(
+        problem,
+        count=int(sensors.sum()),
+        ends=(np.cumsum(nodes) - 1)[problem.ends[kept]],
+        distance=problem.distance[kept],
+        sigma=None if problem.sigma is None else problem.sigma[kept],
+        ids=tuple(compress(problem.ids, nodes)),
+        altitude=None if problem.altitude is None else problem.altitude[sensors],
+    )
+    return part, kept

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ..model import Floats, Ints
 from .factors import BandFactor, DenseFactor, Factor, IterativeFactor
 
-MAX_DENSE = 128
-"""Unknowns. Below it, reordering the nodes takes longer than it saves."""
+MAX_DENSE_WORK = 1e6
+"""Links × unknowns². Below it, writing J out in full is quicker than finding a band."""
 
 MAX_BAND_WORK = 3e9
 """Unknowns × bandwidth², about 0.1 s of Cholesky. Past it conjugate gradients take over."""
@@ -30,37 +30,46 @@ class NormalMatrix:
         self.count, self.dimension = count, dimension
         self.ends = np.minimum(ends, count)  # All fixed nodes share one spare slot.
         self._first, self._second = np.ascontiguousarray(self.ends.T)
-        self._inner = np.flatnonzero((self._first < count) & (self._second < count))
-        self._rank: Ints | None = None
+        self._incidence: Floats | None = None
         self.exact = True
         """Whether a factor's results are exact, and not iterated or sampled."""
-        size = count * dimension
-        first, second = self._first[self._inner], self._second[self._inner]
-        if size <= MAX_DENSE:
-            self._lay_out(np.arange(count), first, second, size)
-            return
-        # A band is at least half as wide as the mean degree, which may spare us the reordering.
-        self.exact = size * (dimension * len(first) / count) ** 2 <= max_work and max_work > 0
-        if self.exact:
-            rank = _narrow_order(count, first, second)
-            first, second = rank[first], rank[second]
-            self._width = dimension * (int(np.abs(first - second).max(initial=0)) + 1)
-            self.exact = size * self._width**2 <= max_work
-        if self.exact:
-            self._rank, self._reach = rank, _envelope(count, first, second)
-            self._lay_out(rank, first, second, self._width - 1)
+        if max(len(ends), count) * (count * dimension) ** 2 <= MAX_DENSE_WORK:
+            slots = np.eye(count + 1, count)
+            self._incidence = (slots.take(self._first, axis=0) - slots.take(self._second, axis=0)).T
+        else:
+            self.exact = self._find_band(max_work)
 
-    def _lay_out(self, rank: Ints, first: Ints, second: Ints, stride: int) -> None:
-        """Where each entry of the lower triangle goes, when entry (i, j) is kept at i + j·stride."""
-        d = self.dimension
+    def _find_band(self, max_work: float) -> bool:
+        """Lay H out in LAPACK's band storage, unless factoring it would take more than `max_work`."""
+        count, d = self.count, self.dimension
+        self._inner = np.flatnonzero((self._first < count) & (self._second < count))
+        # A band is at least half as wide as the mean degree, which may spare us the reordering.
+        if count * d * (d * len(self._inner) / count) ** 2 >= max_work:
+            return False
+        first, second = self._first[self._inner], self._second[self._inner]
+        self._rank = _narrow_order(count, first, second)
+        first, second = self._rank[first], self._rank[second]
+        low, high = np.minimum(first, second), np.maximum(first, second)
+        self._width = d * (int((high - low).max(initial=0)) + 1)
+        if count * d * self._width**2 > max_work:
+            return False
+        stride = self._width - 1  # Entry (i, j) of the lower triangle is kept at i + j·stride.
         block = np.arange(d)[:, None] + stride * np.arange(d)
-        corner = (np.maximum(first, second) + stride * np.minimum(first, second)) * d
-        self._link_slots = (block[:, :, None] + corner).ravel()
+        self._link_slots = (block[:, :, None] + (high + stride * low) * d).ravel()
         self._lower = np.nonzero(np.tri(d, dtype=bool))
-        self._node_slots = (rank * (d + d * stride))[:, None] + block[self._lower]
+        self._node_slots = (self._rank * d * self._width)[:, None] + block[self._lower]
+        self._links = low, high
+        return True
+
+    def total(self, values: Floats) -> Floats:
+        """(count,): the sum of `values` (m,) over each node's links."""
+        slots = self.count + 1
+        return (np.bincount(self._first, values, slots) + np.bincount(self._second, values, slots))[:-1]
 
     def pull(self, forces: Floats) -> Floats:
         """(count, d): each node's sum of `forces` (m, d), plus at first ends and minus at second ones."""
+        if self._incidence is not None:
+            return self._incidence.dot(forces)
         slots = self.count + 1
         total = np.empty((slots, forces.shape[1]))
         for axis, force in enumerate(forces.T):
@@ -69,39 +78,58 @@ class NormalMatrix:
 
     def blocks(self, directions: Floats, weights: Floats) -> Floats:
         """(count, d, d): the diagonal blocks of H, each a node's information with all others held still."""
-        d, slots = self.dimension, self.count + 1
-        blocks = np.empty((slots, d, d))
-        for a in range(d):
+        blocks = np.empty((self.count, self.dimension, self.dimension))
+        for a in range(self.dimension):
             weighted = weights * directions[:, a]
             for b in range(a + 1):
-                entry = weighted * directions[:, b]
-                total = np.bincount(self._first, entry, slots) + np.bincount(self._second, entry, slots)
-                blocks[:, a, b] = blocks[:, b, a] = total
-        return blocks[:-1]
+                blocks[:, a, b] = blocks[:, b, a] = self.total(weighted * directions[:, b])
+        return blocks
+
+    def local_link_variances(self, directions: Floats, weights: Floats) -> Floats:
+        """(m,): a quick stand-in for `Factor.link_variances`, as if each end alone were uncertain."""
+        d = self.dimension
+        blocks = self.blocks(directions, weights) + 1e-9 * weights.mean() * np.eye(d)
+        local = np.concatenate([np.linalg.inv(blocks), np.zeros((1, d, d))])
+        total = np.zeros(len(weights))
+        for a, b in zip(*np.nonzero(np.tri(d))):
+            entry = local[:, a, b] * (1 if a == b else 2)
+            total += (
+                (entry.take(self._first) + entry.take(self._second)) * directions[:, a] * directions[:, b]
+            )
+        return total
 
     def factor(self, directions: Floats, weights: Floats, diagonal: Floats | None = None) -> Factor:
         """H for `directions` (m, d), `weights` (m,) and `diagonal` (count, d, d), ready to solve with.
 
-        A singular H is lifted just enough to be factored, so its free directions get huge variances.
+        `diagonal` may be (count, d) if its blocks are diagonal. A singular H is lifted just enough to be
+        factored, so its free directions get huge variances.
         """
+        count, d = self.count, self.dimension
+        if self._incidence is not None:
+            jacobian = (self._incidence[:, None] * directions.T).reshape(count * d, len(weights))
+            full = (jacobian * weights).dot(jacobian.T)
+            if diagonal is not None and diagonal.ndim == 2:
+                full.ravel()[:: count * d + 1] += diagonal.ravel()
+            elif diagonal is not None:
+                np.einsum("iaib->iab", full.reshape(count, d, count, d))[...] += diagonal
+            return DenseFactor(full, jacobian, d)
         blocks = self.blocks(directions, weights)
         if diagonal is not None:
+            diagonal = diagonal if diagonal.ndim == 3 else diagonal[:, :, None] * np.eye(d)
             blocks += diagonal
         if not self.exact:
             return IterativeFactor(self.ends, directions, weights, blocks, diagonal)
-        size = self.count * self.dimension
-        rows = size if self._rank is None else self._width
         along = directions.take(self._inner, axis=0).T.copy()
         outer = along[:, None] * (along * -weights.take(self._inner))
 
         def assemble() -> Floats:
-            flat = np.bincount(self._link_slots, outer.ravel(), rows * size).astype(float, copy=False)
+            flat = np.bincount(self._link_slots, outer.ravel(), count * d * self._width).astype(
+                float, copy=False
+            )
             flat[self._node_slots] = blocks[:, self._lower[0], self._lower[1]]
-            return flat.reshape(size, rows).T
+            return flat.reshape(count * d, self._width).T
 
-        if self._rank is None:
-            return DenseFactor(assemble, self.ends, directions)
-        return BandFactor(assemble, self.ends, directions, self._rank, self._reach)
+        return BandFactor(assemble, self.ends, directions, self._rank, self._links)
 
 
 def _narrow_order(count: int, first: Ints, second: Ints) -> Ints:
@@ -114,10 +142,3 @@ def _narrow_order(count: int, first: Ints, second: Ints) -> Ints:
     rank = np.empty(count, np.intp)
     rank[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(count)
     return rank
-
-
-def _envelope(count: int, first: Ints, second: Ints) -> Ints:
-    """For each node, one past the last node that the Cholesky factor couples it to."""
-    reach = np.arange(count)
-    np.maximum.at(reach, np.minimum(first, second), np.maximum(first, second))
-    return np.maximum.accumulate(reach) + 1

@@ -62,7 +62,7 @@ def test_pull_is_the_transposed_jacobian():
     assert pulled.ravel() == pytest.approx(jacobian.T @ weights)
 
 
-@pytest.mark.parametrize("count", [1, 100])
+@pytest.mark.parametrize("count", [1, 200])
 def test_a_free_direction_gets_a_huge_finite_variance(count):
     factor = NormalMatrix(count, 2, np.array([[0, count]])).factor(np.array([[1.0, 0.0]]), np.array([4.0]))
     along, across = np.diag(factor.marginals()[0])
@@ -70,7 +70,7 @@ def test_a_free_direction_gets_a_huge_finite_variance(count):
     assert 1e6 < across < np.inf
 
 
-@pytest.mark.parametrize("count", [0, 3, 100])
+@pytest.mark.parametrize("count", [0, 3, 200])
 def test_without_links_the_diagonal_is_all(count):
     matrix = NormalMatrix(count, 2, np.empty((0, 2), int))
     factor = matrix.factor(np.empty((0, 2)), np.empty(0), np.tile(4 * np.eye(2), (count, 1, 1)))

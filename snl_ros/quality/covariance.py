@@ -1,0 +1,107 @@
+"""Each sensor's covariance about one answer, before any mirror image is considered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import Bools, Floats, Ints, Problem
+from ..solvers.auto.descent import Point
+from ..solvers.factors import Factor
+from ..solvers.normal import NormalMatrix
+
+FLAT = 3.0
+"""A node is flat while its least information is below this many times what curvature alone gives.
+Its two mirror images are then less than three sigmas apart, and form one shallow minimum."""
+
+CURVATURE_SHARE = 0.5
+"""Of that second-order information, how much is trusted."""
+
+LOOSE_PRIOR, ADRIFT_PRIOR = 1e-11, 1e-6
+"""As shares of a node's information: what keeps a free node, and a group adrift, from infinite variance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    covariances: Floats
+    """(count, d, d)"""
+    flat: Bools
+    """(count,): the node lies in the plane of all that it ranges to, so only curvature holds it there."""
+    play: Floats
+    """(count, d): for a flat node, how far it can leave that plane unnoticed."""
+    offset_response: Floats
+    """(count, d): how far each node moves per unit added to every range."""
+
+
+def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools) -> Spread:
+    """The inverse of the information at `point`, whose weights include the anchors' own uncertainty.
+
+    `adrift` (count,) labels the groups that anchors do not hold, and is −1 elsewhere. Theirs is the
+    covariance of the shape: that left after the best rigid fit of their `firm` members.
+    """
+    count, d = problem.count, problem.dimension
+    weights, ends, priors = _with_loose_anchors(problem, point.weights)
+    matrix = NormalMatrix(count + len(priors), d, ends)
+    strength = matrix.total(weights)
+    diagonal = np.zeros((matrix.count, d))
+    diagonal[:count] = np.where(adrift >= 0, ADRIFT_PRIOR, LOOSE_PRIOR)[:, None] * strength[:count, None]
+    diagonal[count:] = priors[:, None]
+    if problem.altitude is not None:
+        diagonal[:count, -1] += np.nan_to_num(
+            np.maximum(problem.altitude[:, 1], 1e-4) ** -2.0 + 0 * problem.altitude[:, 0]
+        )
+    extra = diagonal[:, :, None] * np.eye(d)
+
+    # A step s out of the plane lengthens a link by s²/2l, which the linear model does not see.
+    lengths = np.maximum(point.lengths, 3 / np.sqrt(point.weights))
+    curvature = np.sqrt(matrix.total(point.weights / (2 * lengths) ** 2))[:count] + 1e-300
+    values, vectors = np.linalg.eigh((matrix.blocks(point.directions, point.weights) + extra)[:count])
+    flat = firm & (values[:, 0] < FLAT * curvature)
+    normals = vectors[:, :, 0] * flat[:, None]
+    extra[:count] += (CURVATURE_SHARE * curvature)[:, None, None] * outer(normals) / 4
+
+    factor = matrix.factor(point.directions, weights, extra)
+    covariances = factor.marginals()[:count]
+    for group in np.unique(adrift[adrift >= 0]):
+        _drop_rigid_motion(covariances, factor, matrix.count, point.positions, adrift == group, firm)
+    response = factor.solve(matrix.pull(point.directions * weights[:, None]), tolerance=1e-2)[:count]
+    return Spread(covariances, flat, normals * np.sqrt(2 / curvature)[:, None], response)
+
+
+def outer(vectors: Floats) -> Floats:
+    return vectors[:, :, None] * vectors[:, None, :]
+
+
+def _with_loose_anchors(problem: Problem, weights: Floats) -> tuple[Floats, Ints, Floats]:
+    """Weights, ends and priors with each uncertain anchor as one more unknown, whose error its links share."""
+    if problem.anchor_sigma is None:
+        return weights, problem.ends, np.empty(0)
+    variances = np.concatenate([np.zeros(problem.count), problem.anchor_sigma**2])
+    loose = (variances > 0) & (np.bincount(problem.ends[:, 1], minlength=len(variances)) > 1)
+    index = np.where(loose, problem.count + np.cumsum(loose) - 1, len(variances))
+    index[: problem.count] = np.arange(problem.count)
+    own = np.maximum(1 / weights - (variances * loose)[problem.ends[:, 1]], 1e-8 / weights)
+    return 1 / own, index[problem.ends], 1 / variances[loose]
+
+
+def _drop_rigid_motion(
+    covariances: Floats, factor: Factor, size: int, positions: Floats, members: Bools, firm: Bools
+) -> None:
+    """Σ ← P·Σ·Pᵀ for one group, where P = I − N·N⁺ removes the shifts and turns N of its firm members."""
+    d, nodes = positions.shape[1], np.flatnonzero(members)
+    basis = firm[nodes] if firm[nodes].any() else np.ones(len(nodes), bool)
+    local = positions[nodes] - positions[nodes[basis]].mean(axis=0)
+    planes = list(zip(*np.triu_indices(d, 1)))
+    motions = np.zeros((len(nodes), d, d + len(planes)))
+    motions[:, :, :d] = np.eye(d)
+    for column, (a, b) in enumerate(planes, start=d):
+        motions[:, a, column], motions[:, b, column] = -local[:, b], local[:, a]
+    inverse = np.zeros((size, d, motions.shape[2]))
+    inverse[nodes[basis]] = np.linalg.pinv(motions[basis].reshape(-1, motions.shape[2]), 1e-9).T.reshape(
+        -1, d, motions.shape[2]
+    )
+    coupled = factor.solve(inverse)[nodes]
+    cross = coupled @ motions.transpose(0, 2, 1)
+    rigid = np.einsum("ndk,ndl->kl", inverse[nodes], coupled)
+    covariances[nodes] += motions @ rigid @ motions.transpose(0, 2, 1) - cross - cross.transpose(0, 2, 1)

@@ -1,0 +1,80 @@
+"""What the anchors fix: each group's place, its turn, and which side of them it is on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import Bools, Floats, Ints, Problem
+from ..geometry import fit_planes, groups, rigid_fit, sum_by
+from .loss import Loss
+from .pieces import Pieces, mirrored
+
+USUAL_HEIGHT_M = 1.5
+"""Of two mirror images that fit alike, the one nearer this z is shown."""
+
+USUAL_HEIGHT_EVIDENCE = 6.0
+"""χ² by which the other image must fit better to be shown in its place."""
+
+COLLINEAR = 1e-3
+"""Anchors whose spread off their line is below this share of the spread along it fix no turn about it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """The groups of sensors that links connect, and how well their anchors hold each."""
+
+    labels: Ints
+    """(count,)"""
+    anchors: Ints
+    """(groups,): how many anchors each group hears."""
+    adrift: Bools
+    """(groups,): it can shift or turn without changing any measurement."""
+
+    @classmethod
+    def of(cls, problem: Problem, thickness: float = 1e-9) -> Frames:
+        """Anchors within `thickness` of a line, or of a point, count as lying on it."""
+        labels, d, known = groups(problem.count, problem.ends), problem.dimension, len(problem.anchors)
+        count = int(labels.max(initial=-1)) + 1
+        outward = problem.ends[problem.ends[:, 1] >= problem.count]
+        pairs = np.unique(labels[outward[:, 0]].astype(np.intp) * known + outward[:, 1] - problem.count)
+        owners, anchors = np.divmod(pairs, max(known, 1))
+        spreads = fit_planes(owners, problem.anchors[anchors], np.ones(len(owners)), count)[1]
+        span = (spreads > COLLINEAR**2 * spreads[:, -1:] + thickness**2).sum(axis=1)
+        needed = np.full(count, d - 1)
+        if problem.altitude is not None:
+            needed -= sum_by(labels, np.isfinite(problem.altitude[:, 0]), count) > 0
+        return cls(labels, np.bincount(owners, minlength=count), span < needed)
+
+
+def aligned(problem: Problem, positions: Floats, target: Floats) -> Floats:
+    """`positions`, with each group that is adrift moved rigidly onto `target`."""
+    frames, positions = Frames.of(problem), positions.copy()
+    for group in np.flatnonzero(frames.adrift):
+        members = frames.labels == group
+        rotation, shift = rigid_fit(positions[members], target[members])
+        positions[members] = positions[members] @ rotation + shift
+    return positions
+
+
+def oriented(problem: Problem, loss: Loss, positions: Floats, *, keep_ties: bool = False) -> Floats:
+    """`positions`, with each group on the likelier side of its anchors' plane."""
+    if not len(problem.anchors):
+        return positions
+    whole = Pieces.cut(problem, positions, groups(problem.count, problem.ends))
+    images, gaps = mirrored(whole, loss[whole.links], positions)
+    if keep_ties:
+        gaps += USUAL_HEIGHT_EVIDENCE
+    elif problem.dimension == 3:
+        farther = np.abs(images[:, 2] - USUAL_HEIGHT_M) - np.abs(positions[:, 2] - USUAL_HEIGHT_M)
+        moved = np.linalg.norm(images - positions, axis=1)
+        # The preference fades for images that lie side by side.
+        gaps += USUAL_HEIGHT_EVIDENCE * np.clip(
+            3
+            * sum_by(whole.labels, farther, whole.count)
+            / (sum_by(whole.labels, moved, whole.count) + 1e-12),
+            -1,
+            1,
+        )
+    return np.where((gaps < 0)[whole.labels, None], images, positions)

@@ -1,0 +1,122 @@
+"""Unfolding: give the network extra dimensions to turn in, then press it flat.
+
+A folded part cannot get past its neighbours in the plane, but it can swing over them in space. This is
+the low-rank idea of the papers' relaxations, at the price of a few hundred sparse products.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+from scipy.sparse.linalg import splu
+
+from ...model import Floats, Ints, Problem
+from ..geometry import adjacency
+
+EXTRA_DIMENSIONS = 2
+
+STRUTS, STRUT_WEIGHT = 5, 0.2
+"""Pairs two links apart that each node holds at the length of that path, and their weight beside a link's."""
+
+SCHEDULE = (
+    (25, 0.0, 1.0),
+    (25, 0.004, 1.0),
+    (25, 0.015, 0.5),
+    (20, 0.06, 0.25),
+    (15, 1.0, 0.1),
+    (10, 1.0, 0.0),
+)
+"""Stages of (steps, share of the extra coordinates pressed out each step, strength of the struts)."""
+
+MOMENTUM = 0.85
+
+LONGEST_PUSH = 0.3
+"""In typical ranges. A link pushes no harder for being short by more, so a spike cannot tear the map."""
+
+MAX_DENSE = 150
+"""Sensors. Up to here dense matrices are quicker."""
+
+
+def unfold(
+    problem: Problem, starts: Floats, struts: Floats, random: np.random.Generator, height: float = 0.5
+) -> Floats:
+    """Stress majorization with momentum from each of `starts` (tries, count, d), all at once.
+
+    `struts` (tries,) scales the struts of each try, and `height` the random lift, in typical ranges.
+    """
+    tries, count, d = starts.shape
+    width = d + EXTRA_DIMENSIONS
+    origin, unit = starts.mean(axis=(0, 1)), float(np.median(problem.distance))
+    pairs, spans = _struts(problem, random)
+    ends, links = np.concatenate([problem.ends, pairs]), len(problem.ends)
+    lengths = (np.concatenate([problem.distance, spans]) / unit).astype(np.float32)[:, None]
+    difference, fixed = _incidence(count, ends, (problem.anchors - origin) / unit, width)
+    gather, ease = difference.T, _preconditioner(problem, ends)
+    if count <= MAX_DENSE:
+        difference, gather = difference.toarray(), gather.toarray()
+
+    points = height * random.standard_normal((count, tries, width), np.float32)
+    points[:, :, :d] = (starts.transpose(1, 0, 2) - origin) / unit + 0.02 * points[:, :, -1:]
+    points, fixed = points.reshape(count, -1), np.tile(fixed, tries)
+    ahead, weights, ones = points, np.ones((len(ends), tries), np.float32), np.ones(width, np.float32)
+    for steps, pressure, strength in SCHEDULE:
+        weights[links:] = STRUT_WEIGHT * strength * struts
+        kept = np.tile(np.where(np.arange(width) < d, 1, 1 - pressure), tries).astype(np.float32)
+        for _ in range(steps):
+            offsets = difference @ ahead
+            offsets += fixed
+            offsets = offsets.reshape(-1, width)
+            fitted = np.sqrt((offsets * offsets) @ ones).reshape(-1, tries) + np.float32(1e-6)
+            offsets *= (weights * np.minimum(lengths - fitted, LONGEST_PUSH) / fitted).reshape(-1, 1)
+            before, points = points, (ahead + ease(gather @ offsets.reshape(len(ends), -1))) * kept
+            ahead = (points + MOMENTUM * (points - before)) * (kept > 0)
+    flat = points.reshape(count, tries, width)[:, :, :d].transpose(1, 0, 2)
+    return origin + unit * flat.astype(float)
+
+
+def _struts(problem: Problem, random: np.random.Generator) -> tuple[Ints, Floats]:
+    """Unlinked pairs at the ends of random two-link walks, and the shortest such walk's length for each."""
+    nodes = problem.count + len(problem.anchors)
+    graph = adjacency(nodes, problem.ends, problem.distance)
+    degrees = np.diff(graph.indptr)
+    starts = here = np.flatnonzero(degrees[: problem.count]).repeat(2 * STRUTS)
+    for _ in range(2):
+        here = graph.indices[graph.indptr[here] + random.integers(degrees[here])]
+    keys = np.unique((np.minimum(starts, here) * nodes + np.maximum(starts, here))[starts != here])
+    keys = keys[~np.isin(keys, problem.ends[:, 0] * nodes + problem.ends[:, 1], assume_unique=True)]
+    first, second = np.divmod(keys, nodes)
+    if not len(keys):
+        return np.empty((0, 2), np.intp), np.empty(0)
+    # exp(−a)·exp(−b) = exp(−(a + b)): a product of rows sums over all walks, and the shortest outweighs the rest.
+    scale = 0.02 * float(np.median(problem.distance))
+    graph.data = np.exp(-np.minimum(graph.data / scale, 300))
+    walks = np.asarray(graph[first].multiply(graph[second]).sum(axis=1)).ravel()
+    return np.column_stack([first, second]), -scale * np.log(walks)
+
+
+def _incidence(count: int, ends: Ints, anchors: Floats, width: int) -> tuple[csr_matrix, Floats]:
+    """`difference @ points + fixed` gives each link's first end minus its second."""
+    signs = ((ends < count) * np.array([1, -1])).astype(np.float32)
+    rows = np.arange(0, ends.size + 1, 2)
+    difference = csr_matrix((signs.ravel(), np.minimum(ends, count - 1).ravel(), rows), (len(ends), count))
+    fixed, outward = np.zeros((len(ends), width), np.float32), ends[:, 1] >= count
+    fixed[outward, : anchors.shape[1]] = -anchors[ends[outward, 1] - count]
+    return difference, fixed
+
+
+def _preconditioner(problem: Problem, ends: Ints) -> Callable[[Floats], Floats]:
+    """Turns forces into a step that cannot overshoot: the inverse of the Laplacian, or of a bound on it."""
+    count = problem.count
+    weights = np.where(np.arange(len(ends)) < len(problem.ends), 1.0, STRUT_WEIGHT)
+    degrees = np.bincount(ends.ravel(), weights.repeat(2), count)[:count] + 1e-9
+    if count > MAX_DENSE and len(problem.anchors) >= 0.05 * count:
+        steps = (0.8 / degrees).astype(np.float32)[:, None]
+        return lambda forces: forces * steps
+    inner = ends[:, 1] < count
+    laplacian = diags(degrees * 1.001) - adjacency(count, ends[inner], weights[inner])
+    if count <= MAX_DENSE:
+        return np.linalg.inv(laplacian.toarray()).astype(np.float32).dot
+    options = {"SymmetricMode": True, "DiagPivotThresh": 0.0}
+    return splu(laplacian.astype(np.float32).tocsc(), "MMD_AT_PLUS_A", options=options).solve

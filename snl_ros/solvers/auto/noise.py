@@ -1,0 +1,131 @@
+"""How noisy the ranges are, learnt from the residuals where the ranges do not say."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...model import Bools, Floats, Problem
+
+USUAL_NOISE = 0.02
+"""Sigma as a share of the typical range, until residuals say otherwise: UWB's 10 cm in 5 m."""
+
+LEAST_NOISE = 1e-8
+"""The same share for exact ranges, whose weights must stay finite."""
+
+GROWTHS = np.array([0.0, 0.3, 0.6, 0.8, 0.92, 0.98, 0.997])
+"""The values of `Noise.growth` that are compared."""
+
+GROWTH_EVIDENCE = 6.0
+"""χ² by which noise that grows with distance must beat even noise. Chance gives that once in 100."""
+
+MAX_SAMPLE = 20_000
+"""Links that a statistic looks at, however many there are."""
+
+MEDIAN_SQUARE = 0.455
+"""The median of the square of a standard normal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A link's variance is `slack` plus its own: `inflation` times its stated one or, without one,
+
+    variance · (1 − growth + growth · (length / typical)²)
+    """
+
+    typical: float
+    """The mean range."""
+    stated: Floats | None
+    """(m,): the variance that each range came with, or NaN."""
+    slack: Floats | float
+    """What the link's anchor adds by being uncertain."""
+    variance: float
+    growth: float = 0.0
+    inflation: float = 1.0
+
+    @classmethod
+    def guess(cls, problem: Problem, sigma: float | None = None) -> Noise:
+        """Before any fit. `sigma` serves the links that state none."""
+        typical = float(problem.distance.sum()) / max(len(problem.distance), 1) or 1.0
+        stated = None if problem.sigma is None else np.maximum(problem.sigma, LEAST_NOISE * typical) ** 2
+        if sigma is not None:
+            stated = (
+                np.full(len(problem.ends), sigma**2)
+                if stated is None
+                else np.nan_to_num(stated, nan=sigma**2)
+            )
+        slack: Floats | float = 0.0
+        if problem.anchor_sigma is not None:
+            slack = np.concatenate([np.zeros(problem.count), problem.anchor_sigma**2])[problem.ends[:, 1]]
+        return cls(typical, stated, slack, (USUAL_NOISE * typical) ** 2)
+
+    @cached_property
+    def all_stated(self) -> bool:
+        return self.stated is not None and not np.isnan(self.stated).any()
+
+    def variances(self, lengths: Floats) -> Floats:
+        """(m,), at the fitted `lengths`. Measured ones would favour the ranges that came out short."""
+        if self.stated is not None and self.all_stated:
+            return self.inflation * self.stated + self.slack
+        own = self.variance * _shape(self.growth, lengths / self.typical)
+        if self.stated is not None:
+            own = np.where(np.isnan(self.stated), own, self.inflation * self.stated)
+        return own + self.slack
+
+    def refitted(self, lengths: Floats, scores: Floats, freedom: Floats, *, robust: bool = False) -> Noise:
+        """The noise that makes `scores`, the residuals over their standard deviations, of size one.
+
+        `freedom` is each link's share of the degrees of freedom, 0 for a link that is not believed.
+        """
+        variances = self.variances(lengths)
+        say = freedom * (1 - self.slack / variances)
+        squares = scores**2
+        unstated = np.ones(len(say), bool) if self.stated is None else np.isnan(self.stated)
+        noise = self
+        if not unstated.all():
+            total = say[~unstated].sum()
+            found = self.inflation * _average(squares[~unstated], say[~unstated], robust)
+            # A stated sigma counts as one residual, and is never taken to be too large.
+            noise = replace(noise, inflation=max(1.0, (total * found + 1) / (total + 1)))
+        if unstated.any():
+            total, links = say[unstated].sum(), _sample(unstated)
+            squares, say = (squares * (variances - self.slack))[links], say[links]
+            relative = lengths[links] / self.typical
+            growth = _likeliest_growth(squares, relative, say, robust) if total > 10 else 0.0
+            found = _average(squares / _shape(growth, relative), say, robust)
+            noise = replace(noise, variance=self.tempered(found, total), growth=growth)
+        return noise
+
+    def tempered(self, variance: float, freedom: float) -> float:
+        """A few residuals can be small by chance, so the usual noise has a say until there are many."""
+        say = 2.0 ** (1 - freedom / 2)
+        blended = (freedom * variance + say * (USUAL_NOISE * self.typical) ** 2) / (freedom + say)
+        return max(blended, (LEAST_NOISE * self.typical) ** 2)
+
+
+def _shape(growth: Floats | float, relative_lengths: Floats) -> Floats:
+    return 1 - growth + growth * relative_lengths**2
+
+
+def _sample(chosen: Bools) -> Floats:
+    links = np.flatnonzero(chosen)
+    return links[:: len(links) // MAX_SAMPLE + 1]
+
+
+def _average(squares: Floats, say: Floats, robust: bool) -> float:
+    """The variance that the weighted `squares` show, from their median if `robust`."""
+    if robust:
+        order = squares.argsort()
+        running = say[order].cumsum()
+        return float(squares[order[running.searchsorted(running[-1] / 2)]]) / MEDIAN_SQUARE
+    return float(squares @ say / (say.sum() + 1e-300))
+
+
+def _likeliest_growth(squares: Floats, relative_lengths: Floats, say: Floats, robust: bool) -> float:
+    if robust:
+        squares = np.minimum(squares, 9 * _average(squares, say, robust))
+    shapes = _shape(GROWTHS[:, None], relative_lengths)
+    deviance = np.log(shapes) @ say + say.sum() * np.log((squares / shapes) @ say + 1e-300)
+    return float(GROWTHS[np.argmin(deviance + GROWTH_EVIDENCE * (GROWTHS > 0))])

@@ -1,0 +1,110 @@
+"""A first map from no guess at all: rough, but with the right parts near each other."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from ...model import Floats, Ints, Problem
+from ..geometry import adjacency, fit_planes, rigid_fit, sum_by
+from ..normal import NormalMatrix
+
+LANDMARKS = 24
+"""Nodes from which shortest paths are measured. More did not improve the map."""
+
+ANCHOR_NEIGHBOURS = 10
+"""Anchors that each anchor is joined to by their known distance, to cut the corners off shortest paths."""
+
+
+def landmark_map(problem: Problem, random: np.random.Generator) -> Floats:
+    """Landmark scaling (de Silva and Tenenbaum) of shortest paths, for each connected part.
+
+    The part with the anchors is fitted to them. Every other is centred on the origin.
+    """
+    count, anchors = problem.count, problem.anchors
+    ends, lengths = problem.ends, problem.distance
+    if len(anchors) > 1:
+        pairs = _anchor_pairs(anchors, random)
+        ends = np.concatenate([ends, count + pairs])
+        lengths = np.concatenate(
+            [lengths, np.linalg.norm(anchors[pairs[:, 0]] - anchors[pairs[:, 1]], axis=1)]
+        )
+    graph = adjacency(count + len(anchors), ends, lengths + 1e-12)
+    parts, labels = connected_components(graph, directed=False)
+    points = np.zeros((len(labels), problem.dimension))
+    for nodes in np.split(labels.argsort(kind="stable"), np.cumsum(np.bincount(labels))[:-1]):
+        if len(nodes) > 1:
+            points[nodes] = _scaled(graph[nodes][:, nodes] if parts > 1 else graph, problem.dimension, random)
+    if len(anchors):
+        held = labels == labels[-1]
+        rotation, shift = rigid_fit(points[count:], anchors)
+        points[held] = points[held] @ rotation + shift
+        points[:count] += _bent(problem, anchors - points[count:])
+    return points[:count]
+
+
+def _anchor_pairs(anchors: Floats, random: np.random.Generator) -> Ints:
+    """Each anchor with its nearest ones, and a chain through all, which keeps them in one part."""
+    near = KDTree(anchors).query(anchors, min(ANCHOR_NEIGHBOURS + 1, len(anchors)))[1]
+    chain = random.permutation(len(anchors))
+    first = np.concatenate([np.arange(len(anchors)).repeat(near.shape[1]), chain[1:]])
+    second = np.concatenate([near.ravel(), chain[:-1]])
+    keys = np.unique((np.minimum(first, second) * len(anchors) + np.maximum(first, second))[first != second])
+    return np.column_stack(np.divmod(keys, len(anchors)))
+
+
+def _scaled(graph: csr_matrix, dimension: int, random: np.random.Generator) -> Floats:
+    size = graph.shape[0]
+    if size <= 2 * LANDMARKS:
+        landmarks, paths = np.arange(size), dijkstra(graph)
+    else:
+        landmarks, paths = np.zeros(LANDMARKS, int), np.empty((LANDMARKS, size))
+        nearest = random.random(size) + 1e30
+        for k in range(LANDMARKS):
+            landmarks[k] = nearest.argmax() if k else random.integers(size)
+            paths[k] = dijkstra(graph, indices=landmarks[k])
+            nearest = np.minimum(nearest, paths[k])
+    squares = paths**2
+    squares -= squares[:, landmarks].mean(axis=1, keepdims=True)
+    squares -= squares.mean(axis=0)
+    values, vectors = np.linalg.eigh(-squares[:, landmarks] / 2)
+    values, vectors = values[::-1][:dimension], vectors[:, ::-1][:, :dimension]
+    points = np.zeros((size, dimension))
+    points[:, : len(values)] = -squares.T @ vectors / (2 * np.sqrt(np.maximum(values, 1e-4 * values[0])))
+    return points
+
+
+def _bent(problem: Problem, misses: Floats) -> Floats:
+    """The smoothest shift of the sensors that carries each anchor across its miss."""
+    matrix = NormalMatrix(problem.count, 1, problem.ends, max_work=1e8)
+    ones = np.ones((len(problem.ends), 1))
+    shifts = np.concatenate([np.zeros((problem.count, problem.dimension)), misses])
+    laplacian = matrix.factor(ones, ones[:, 0], np.full((problem.count, 1), 1e-9))
+    return laplacian.solve(matrix.pull(shifts[problem.ends[:, 1]])[:, None], tolerance=1e-3)[:, 0]
+
+
+def multilaterate(problem: Problem) -> Floats:
+    """Each sensor from its ranges to anchors alone, in closed form, on one side of those anchors' plane.
+
+    Squared ranges are linear in the position along the plane, and what is left of them is the height.
+    """
+    count, owners = problem.count, problem.ends[:, 0]
+    anchors = problem.anchors[problem.ends[:, 1] - count]
+    # No range can exceed the sensor's shortest by more than the two anchors are apart.
+    order = np.lexsort((problem.distance, owners))
+    shortest = order[np.searchsorted(owners[order], owners)]
+    detour = problem.distance[shortest] + np.linalg.norm(anchors - anchors[shortest], axis=1)
+    squares = np.minimum(problem.distance, detour) ** 2
+
+    shares = 1 / np.bincount(owners)[owners]
+    centres, spreads, axes = fit_planes(owners, anchors, shares, count)
+    local = np.einsum("md,mde->me", anchors - centres[owners], axes[owners])
+    excess = shares * (squares - np.einsum("md,md->m", local, local))
+    reach = sum_by(owners, shares * squares, count)
+    points = -sum_by(owners, excess[:, None] * local, count) / (2 * spreads + 1e-4 * reach[:, None])
+    rest = sum_by(owners, excess, count) - np.einsum("nd,nd->n", points[:, 1:], points[:, 1:])
+    height = np.copysign(np.sqrt(np.maximum(rest, 1e-2 * reach)), points[:, 0])
+    points[:, 0] = np.where(spreads[:, 0] > 0.02 * reach, points[:, 0], height)
+    return centres + np.einsum("nde,ne->nd", axes, points)
