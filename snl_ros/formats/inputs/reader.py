@@ -88,6 +88,10 @@ class Inputs:
             self._routes[topic] = routes
         return topic in self._routes
 
+    def forget(self, topic: str) -> None:
+        """Let `wants` decide afresh about a topic that has gone, or has changed its type."""
+        self._routes.pop(topic, None)
+
     def carries_anchors(self, topic: str) -> bool:
         """Whether the topic brings only positions, and so may well be latched."""
         return any(_kind(route.candidates[0].spec) == "anchors" for route in self._routes.get(topic, ()))

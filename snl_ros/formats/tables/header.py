@@ -28,7 +28,6 @@ _SPELLINGS = {
     "sx": "sx sigmax",
     "sy": "sy sigmay",
     "sz": "sz sigmaz",
-    "status": "status",
 }
 _TEXT = ("from", "to", "id", "status")
 
@@ -78,7 +77,7 @@ def _role(cell: str, roles: Sequence[str]) -> tuple[str, str] | None:
     """The column that `cell` names, and its unit, as in `Distance (mm)` or `time_ns`."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower())
     for role in roles:
-        spellings = _SPELLINGS[role].split()
+        spellings = _SPELLINGS.get(role, role).split()
         if "".join(words) in spellings:
             return role, ""
         has_unit = words and (

@@ -16,6 +16,8 @@ from .table import Block, Table
 MAX_TABLE_ROWS = 20_000_000
 """Rows of a table that is held whole. A replay streams its table, and has no such limit."""
 
+_QUATERNION = ("qx", "qy", "qz", "qw")
+
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
@@ -30,6 +32,8 @@ class Trajectories:
     sigmas: Floats | None = None
     """(n, d)"""
     status: NDArray[np.str_] | None = None
+    orientations: Floats | None = None
+    """(n, 4): quaternions as x, y, z, w; NaN where there is none."""
 
     def __len__(self) -> int:
         return len(self.robot)
@@ -82,12 +86,12 @@ def read_ranges(path: PathLike, aliases: Mapping[str, str] | None = None) -> Ran
 
 def read_trajectories(path: PathLike) -> Trajectories:
     """Estimates, `[time,]id,x,y[,z],sx,sy[,sz],status`, or truth, which has only the first of those."""
-    table = Table(path, ("id", "x", "y"), ("time", "z", "sx", "sy", "sz", "status"))
+    table = Table(path, ("id", "x", "y"), ("time", "z", "sx", "sy", "sz", "status", *_QUATERNION))
     index: dict[str, int] = {}
     robots, numbers, status = [], [], []
     for block in table:
         robots.append(named_rows(block, index))
-        numbers.append(np.column_stack(block.numbers("time", "x", "y", "z", "sx", "sy", "sz")))
+        numbers.append(np.column_stack(block.numbers("time", "x", "y", "z", "sx", "sy", "sz", *_QUATERNION)))
         if "status" in table:
             status.append(_statuses(block))
         if len(robots) * len(robots[0]) > MAX_TABLE_ROWS:
@@ -103,6 +107,7 @@ def read_trajectories(path: PathLike) -> Trajectories:
         values[:, 1 : 1 + dimension],
         values[:, 4 : 4 + dimension] if "sx" in table else None,
         np.concatenate(status) if status else None,
+        values[:, 7:] if "qw" in table else None,
     )
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import itertools
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -53,13 +52,6 @@ class Table:
 
     def close(self) -> None:
         self._file.close()
-
-    @property
-    def progress(self) -> float:
-        """The share of the file that has been read; 0 for a pipe."""
-        if self._file.closed or not self._file.seekable():
-            return float(self._file.closed)
-        return self._file.buffer.tell() / max(os.fstat(self._file.fileno()).st_size, 1)
 
     def _read_lines(self) -> Iterator[str]:
         for number in itertools.count(1):
@@ -128,9 +120,11 @@ class Block:
         return [self._scaled(column, numbers) for column, numbers in zip(columns, values)]
 
     def _plain(self, column: str) -> Floats:
+        if column not in self.cells:
+            return np.full(len(self), np.nan)
         try:
             return np.fromiter(map(float, self.cells[column]), float, len(self))
-        except (KeyError, ValueError):
+        except ValueError:
             return self._parse(column, ".")
 
     def _parse(self, column: str, decimal: str) -> Floats:

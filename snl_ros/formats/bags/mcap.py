@@ -1,0 +1,104 @@
+"""The MCAP container: records of an opcode, a length and a body, mostly inside compressed chunks."""
+
+from __future__ import annotations
+
+import functools
+import io
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from .storage import DAMAGE, Channel, Record, Storage, decompress, exactly, sized, unpack
+
+MAGIC = b"\x89MCAP0\r\n"
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS, _DATA_END = 2, 3, 4, 5, 6, 8, 11, 15
+_FOOTER_BYTES = 37
+
+SPAN_BYTES = 1_000_000
+"""Records outside any chunk are read this much at a time."""
+
+
+def open_mcap(path: Path) -> Storage:
+    with path.open("rb") as file:
+        try:
+            return _Mcap(path).from_summary(file)
+        except DAMAGE:
+            return _Mcap(path).from_records(file)
+
+
+class _Mcap:
+    def __init__(self, path: Path) -> None:
+        self._storage = Storage(path)
+        self._schemas: dict[int, tuple[str, str]] = {0: ("", "")}
+        self._channels: dict[int, Channel] = {}
+
+    def from_summary(self, file: BinaryIO) -> Storage:
+        size = file.seek(0, io.SEEK_END)
+        file.seek(max(size - _FOOTER_BYTES, 0))
+        _, _, start, _, _, magic = unpack("<BQQQI8s", file)
+        if magic != MAGIC or not 0 < start < size:
+            raise EOFError
+        counts = b""
+        for opcode, body in _split(self._storage.read(start, size - _FOOTER_BYTES - start)):
+            self._define(opcode, body)
+            if opcode == _CHUNK_INDEX:
+                first, last, position, length = unpack("<QQQQ", body)
+                self._storage.add_chunk(first, last, functools.partial(self._span, position, length))
+            elif opcode == _STATISTICS:
+                body.seek(42)
+                counts = sized(body)
+        for key, count in struct.iter_unpack("<HQ", counts):
+            self._storage.counts[self._channels[key]] += count
+        if not counts or not self._storage.parts:  # The summary's parts are all optional.
+            raise EOFError
+        return self._storage
+
+    def from_records(self, file: BinaryIO) -> Storage:
+        storage, size = self._storage, file.seek(0, io.SEEK_END)
+        start = position = len(MAGIC)
+        ended = False
+        while not ended and position + 9 <= size:
+            file.seek(position)
+            opcode, length = unpack("<BQ", file)
+            # A writer that was killed may have left a chunk's length at 0.
+            position = size if opcode == 0 or (opcode == _CHUNK and length == 0) else position + 9 + length
+            ended = opcode in (_DATA_END, _FOOTER)
+            if ended or position + 9 > size or position - start > SPAN_BYTES:
+                storage.survey_chunk(functools.partial(self._span, start, position - start))
+                start = position
+        storage.damaged |= not ended or storage.read(size - len(MAGIC), len(MAGIC)) != MAGIC
+        return storage
+
+    def _span(self, position: int, length: int) -> Iterator[Record]:
+        return self._records(self._storage.read(position, length), nested=False)
+
+    def _records(self, data: bytes, *, nested: bool) -> Iterator[Record]:
+        for opcode, body in _split(data):
+            self._define(opcode, body)
+            if opcode == _MESSAGE:
+                key, _, time, _ = unpack("<HIQQ", body)
+                yield time, self._channels[key], body.read()
+            elif opcode == _CHUNK and not nested:
+                body.seek(28)
+                compression, _ = sized(body).decode(), unpack("<Q", body)
+                yield from self._records(decompress(body.read(), compression), nested=True)
+
+    def _define(self, opcode: int, body: BinaryIO) -> None:
+        if opcode == _SCHEMA:
+            (key,), name, _, definition = unpack("<H", body), sized(body), sized(body), sized(body)
+            self._schemas[key] = name.decode(), definition.decode(errors="replace")
+        elif opcode == _CHANNEL:
+            (key, schema), topic = unpack("<HH", body), sized(body).decode()
+            self._channels[key] = Channel("/" + topic.lstrip("/"), *self._schemas[schema])
+
+
+def _split(data: bytes) -> Iterator[tuple[int, BinaryIO]]:
+    """Each record. Only a chunk is of use when it is cut short."""
+    file = io.BytesIO(data)
+    while file.tell() < len(data):
+        opcode, length = unpack("<BQ", file)
+        if opcode == 0:
+            raise EOFError
+        body = file.read(min(length, len(data)) or None) if opcode == _CHUNK else exactly(file, length)
+        yield opcode, io.BytesIO(body)

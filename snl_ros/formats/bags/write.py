@@ -1,0 +1,75 @@
+"""Writes ROS 2 bags."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ...model import InputError, Positions, Ranges
+from ..files import PathLike
+from .decode import standard_types
+
+
+class BagWriter:
+    """A new bag in MCAP, as Jazzy records. Make its messages with `classes`, as `formats.outputs` does."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self._types = standard_types("ROS2_JAZZY")
+        from rosbags.rosbag2 import StoragePlugin, Writer
+
+        from ..outputs.bag_classes import bag_classes
+
+        self.classes = bag_classes(self._types)
+        self._writer = Writer(Path(folder), version=8, storage_plugin=StoragePlugin.MCAP)
+        self._connections: dict[str, Any] = {}
+
+    def __enter__(self) -> BagWriter:
+        self._writer.open()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._writer.__exit__(*error)
+
+    def write(self, topic: str, time: float, message: Any) -> None:
+        kind = message.__msgtype__
+        if time < 0:
+            raise InputError(f"a bag cannot hold the time {time:g}, which is before 0")
+        if topic not in self._connections:
+            name = "/" + topic.lstrip("/")
+            self._connections[topic] = self._writer.add_connection(name, kind, typestore=self._types)
+        # The product of a date and 1e9 would be rounded to hundreds of nanoseconds.
+        nanoseconds = int(time) * 10**9 + round(time % 1 * 1e9)
+        self._writer.write(self._connections[topic], nanoseconds, self._types.serialize_cdr(message, kind))
+
+
+def write_ranges_bag(
+    folder: PathLike,
+    ranges: Iterable[Ranges],
+    anchors: Positions | None,
+    truth: Iterable[tuple[float, Positions]] = (),
+) -> None:
+    """A bag of the standard topics `ranges` and `anchors`, and of `truth/ID`. Both streams are in order."""
+    from ..outputs import Messages, topic_id
+    from ..outputs.measurements import anchors_message, range_messages
+    from ..outputs.state import in_3d
+
+    def measured() -> Iterator[tuple[float, str, Any]]:
+        for batch in ranges:
+            yield from zip(batch.time.tolist(), itertools.repeat("ranges"), range_messages(build, batch))
+
+    def true() -> Iterator[tuple[float, str, Any]]:
+        for time, positions in truth:
+            for name, place in zip(positions.ids, build.places(in_3d(positions.coordinates, 0.0))):
+                pose = build.new("geometry_msgs/msg/PoseStamped", header=build.header(time), pose=place)
+                yield time, f"truth/{topic_id(name)}", pose
+
+    with BagWriter(folder) as bag:
+        build = Messages(bag.classes, "map")
+        messages = heapq.merge(measured(), true(), key=lambda entry: entry[0])
+        for number, (time, topic, message) in enumerate(messages):
+            if number == 0 and anchors:
+                bag.write("anchors", time, anchors_message(build, time, anchors))
+            bag.write(topic, time, message)

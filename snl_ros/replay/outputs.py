@@ -1,0 +1,80 @@
+"""Where a replay's estimates go: a table, a ROS 2 bag, TUM files. Each streams, and appears only when whole."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from ..formats.bags import BagWriter
+from ..formats.files import PathLike, atomic_output
+from ..formats.outputs import Scene, Topics, to_enu, topic_id
+from ..formats.outputs.state import in_3d
+from ..formats.tables import EstimatesWriter
+from ..model import Estimates, InputError, Settings, Status
+
+Write: TypeAlias = Callable[[Estimates], None]
+
+TUM_LINES = 50_000
+"""Held between two writes, since a large swarm has more robots than a process may have open files."""
+
+
+@contextmanager
+def table_output(
+    path: PathLike, inputs: Sequence[PathLike], settings: Settings, dimension: int
+) -> Iterator[Write]:
+    with atomic_output(path, inputs) as output, output.open("w", encoding="utf-8", newline="") as file:
+        writer = EstimatesWriter(file, dimension)
+        yield lambda estimates: writer.write(to_enu(estimates, settings))
+
+
+@contextmanager
+def bag_output(
+    path: PathLike, inputs: Sequence[PathLike], settings: Settings, scene: Scene
+) -> Iterator[Write]:
+    """The localizer's output topics, except PX4's, whose message `rosbags` does not know."""
+
+    def write(estimates: Estimates) -> None:
+        for topic, message in topics.messages(estimates, scene, lambda topic: topic not in px4):
+            bag.write(topic, estimates.time or 0.0, message)
+
+    with atomic_output(path, inputs, folder=True) as folder, BagWriter(folder) as bag:
+        topics, px4 = Topics(bag.classes, settings), set(settings.output.px4.values())
+        yield write
+
+
+@contextmanager
+def tum_output(folder: PathLike, inputs: Sequence[PathLike], settings: Settings) -> Iterator[Write]:
+    """`ID.tum` for each robot. The format has no status, so rows that are mere predictions are left out."""
+    waiting: dict[str, list[str]] = defaultdict(list)
+    files: dict[str, Path] = {}
+    names: set[str] = set()
+
+    def flush() -> None:
+        for robot, lines in waiting.items():
+            if robot not in files:
+                name = topic_id(robot).removeprefix("id_" * robot[0].isdigit())
+                while name.lower() in names:
+                    name += "_"
+                names.add(name.lower())
+                files[robot] = stack.enter_context(atomic_output(Path(folder, f"{name}.tum"), inputs))
+            with files[robot].open("a", encoding="utf-8") as file:
+                file.writelines(lines)
+        waiting.clear()
+
+    def write(estimates: Estimates) -> None:
+        estimates = to_enu(estimates, settings)
+        positions = in_3d(estimates.positions, estimates.height).tolist()
+        for robot, status, (x, y, z) in zip(estimates.ids, estimates.status, positions):
+            if status not in (Status.STALE, Status.LOST):
+                waiting[robot].append(f"{estimates.time!r} {x!r} {y!r} {z!r} 0 0 0 1\n")
+        if sum(map(len, waiting.values())) > TUM_LINES:
+            flush()
+
+    if Path(folder).is_file():
+        raise InputError(f"{folder} is a file; TUM output needs a folder, for one file a robot")
+    with ExitStack() as stack:
+        yield write
+        flush()
