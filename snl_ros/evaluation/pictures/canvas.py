@@ -1,0 +1,84 @@
+"""What all the pictures share: the look, the anchors' marks, and saving."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...model import Positions
+
+WIDTH_IN = 11.0
+
+MOST_LABELS = 24
+"""More names than this on one plot only hide it."""
+
+LABEL_LENGTH = 24
+"""Characters of a name that a plot has room for. Tables give it whole."""
+
+INK = "#222222"
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+"""From Okabe and Ito's palette, which colour-blind readers can tell apart."""
+
+STYLE = {
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 11),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.0,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "snl_ros",
+    "text.parse_math": False,  # An id with dollar signs is not a formula.
+}
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Draw and save inside this, so that a user's matplotlibrc changes nothing."""
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        yield
+
+
+def colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
+def short(name: str) -> str:
+    return name if len(name) <= LABEL_LENGTH else f"{name[:10]}…{name[11 - LABEL_LENGTH :]}"
+
+
+def label(axes: Axes, name: str, point: tuple[float, float], shade: str = INK) -> None:
+    box = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.5}
+    axes.annotate(short(name), point, (4, 4), textcoords="offset points", fontsize=8, color=shade, bbox=box)
+
+
+def draw_anchors(axes: Axes, anchors: Positions, up: int = 1) -> None:
+    """With x across and the axis `up` up. Anchors that hide each other in this view share a label."""
+    points = anchors.coordinates[:, [0, up]]
+    axes.plot(*points.T, "^", color=INK, markeredgecolor="white", markersize=8, zorder=4)
+    if len(anchors) > MOST_LABELS:
+        return
+    near = 0.07 * (points.max(axis=0) - points.min(axis=0)).max()
+    first = (abs(points[:, None] - points).max(axis=2) <= near).argmax(axis=1)
+    for row in sorted(set(first)):
+        label(axes, ", ".join(name for name, other in zip(anchors.ids, first) if other == row), points[row])
+
+
+def encode(figure: Figure, kind: str) -> bytes:
+    """The file's contents, for a `kind` of png, svg or pdf."""
+    buffer = io.BytesIO()
+    bare = dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None
+    figure.savefig(buffer, format=kind, dpi=120, metadata=bare)
+    return buffer.getvalue()
