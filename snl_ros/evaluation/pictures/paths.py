@@ -1,0 +1,89 @@
+"""The estimated paths over the true ones, among the anchors."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ...model import Floats, Positions
+from ..scoring import Comparison
+from .canvas import INK, MOST_LABELS, WIDTH_IN, colour, draw_anchors, label, short
+from .series import line, rows_of
+
+TRUTH: dict[str, Any] = {"color": "#b5b5b5", "linewidth": 2.6, "zorder": 1}
+
+
+def paths(comparisons: Sequence[Comparison], robots: Sequence[str], anchors: Positions | None) -> Figure:
+    """From above and, in 3-D, from the side. `anchors` are in the frame of the first comparison's input."""
+    first = comparisons[0]
+    if (
+        anchors is not None
+        and first.transform is not None
+        and anchors.dimension >= len(first.transform.shift)
+    ):
+        anchors = dataclasses.replace(anchors, coordinates=first.transform.move(anchors.coordinates))
+    else:
+        anchors = None
+    views = [1, 2][: min(comparison.true.shape[1] for comparison in comparisons) - 1]
+    figure = Figure((WIDTH_IN, 5.4))
+    for axes, up in zip(figure.subplots(1, len(views), squeeze=False)[0], views):
+        for number, comparison in enumerate(comparisons):
+            shade = colour(number) if len(comparisons) > 1 else None
+            if np.isnan(comparison.aligned.time).all():
+                _draw_network(axes, comparison, up, shade or colour(0), named=number == 0)
+            else:
+                _draw_paths(axes, comparison, robots, up, shade, named=number == 0)
+        if anchors is not None and len(anchors):
+            draw_anchors(axes, anchors, up)
+        axes.set(
+            xlabel="x (m)", ylabel=f"{'xyz'[up]} (m)", title="From above" if up == 1 else "From the side"
+        )
+        axes.set_aspect("equal", "datalim")
+        axes.margins(0.08)
+
+    names = [short(comparison.name) for comparison in comparisons] if len(comparisons) > 1 else ["estimate"]
+    keys = [(Line2D([], [], color=colour(number)), name) for number, name in enumerate(names)]
+    keys += [(Line2D([], [], **TRUTH), "truth")] * (first.truth is not None)
+    keys += [(Line2D([], [], color=INK, marker="^", linestyle=""), "anchor")] * (anchors is not None)
+    figure.axes[0].legend(*zip(*keys), loc="upper left", bbox_to_anchor=(0, -0.1), ncols=4)
+    return figure
+
+
+def _draw_paths(
+    axes: Axes, comparison: Comparison, robots: Sequence[str], up: int, shade: str | None, named: bool
+) -> None:
+    table, truth = comparison.aligned, comparison.truth
+    first, last = np.nanmin(table.time), np.nanmax(table.time)
+    for number, name in enumerate(robots):
+        if truth is not None:
+            rows = rows_of(truth, name)
+            rows = rows[~((truth.time[rows] < first) | (truth.time[rows] > last))]
+            _, true = line(truth.time[rows], truth.positions[rows][:, [0, up]])
+            axes.plot(*true.T, **TRUTH, marker="o" if len(rows) == 1 else "")
+        rows = rows_of(table, name)
+        rows = rows[comparison.counted[rows]]
+        _, found = line(table.time[rows], table.positions[rows][:, [0, up]])
+        axes.plot(
+            *found.T, color=shade or colour(number), marker="o", markersize=4, markevery=[-1][: len(rows)]
+        )
+        if named and len(rows):
+            label(axes, name, found[-1], INK if shade else colour(number))
+
+
+def _draw_network(axes: Axes, comparison: Comparison, up: int, shade: str, named: bool) -> None:
+    """A dot for each node, and a stroke to where it truly is."""
+    table = comparison.aligned
+    found, true = table.positions[:, [0, up]], comparison.true[:, [0, up]]
+    few = len(table) <= MOST_LABELS
+    strokes: Floats = np.stack([found, true, np.full(true.shape, np.nan)], axis=1).reshape(-1, 2)
+    axes.plot(*strokes.T, **TRUTH, rasterized=not few)
+    axes.plot(*found.T, "o", color=shade, markersize=4 if few else 2, rasterized=not few)
+    if named and few:
+        for robot, point in zip(table.robot, found):
+            label(axes, table.ids[robot], point)

@@ -1,0 +1,82 @@
+"""Where a radio was at any time, from rows of poses."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from ...formats.tables import Trajectories
+from ...model import Bools, Floats, InputError, Ints
+
+LONGEST_GAP_S = 1.0
+LONGEST_GAP_ROWS = 5
+"""A gap longer than both this time and this many usual intervals is a dropout, and is not bridged."""
+
+
+def longest_gap(intervals: Floats) -> float:
+    positive = intervals[intervals > 0]
+    return max(LONGEST_GAP_S, LONGEST_GAP_ROWS * float(np.median(positive)) if len(positive) else 0.0)
+
+
+class Sampler:
+    """Interpolates each robot's rows linearly. Rows without times stand for all time."""
+
+    def __init__(self, rows: Trajectories, use: Bools | None = None) -> None:
+        self.fixed = bool(np.isnan(rows.time).all())
+        time = np.zeros(len(rows)) if self.fixed else rows.time
+        known = np.isfinite(rows.positions).all(axis=1) & np.isfinite(time)
+        kept = np.flatnonzero(known if use is None else known & use)
+        # Complex numbers sort by their real part first, so one search finds both the robot and the time.
+        keys = rows.robot[kept] + 1j * time[kept]
+        order = np.argsort(keys, kind="stable")
+        self._keys, self._positions = keys[order], rows.positions[kept[order]]
+        self._index = {rows.ids[number]: number for number in np.unique(rows.robot[kept]).tolist()}
+        same = np.diff(self._keys.real) == 0
+        if self.fixed and same.any():
+            name = rows.ids[int(self._keys.real[same.argmax()])]
+            raise InputError(f"id {name!r} has several positions but no times; add a time column")
+        self._longest_gap = longest_gap(np.diff(self._keys.imag)[same])
+
+    @property
+    def dimension(self) -> int:
+        return int(self._positions.shape[1])
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last time."""
+        return float(self._keys.imag.min()), float(self._keys.imag.max())
+
+    def numbers(self, ids: Sequence[str]) -> Ints:
+        """What `at` calls each of `ids`; -1 for one that has no position."""
+        return np.array([self._index.get(name, -1) for name in ids], np.intp)
+
+    def at(self, numbers: Ints, time: Floats) -> Floats:
+        """(n, d), NaN before a robot's first row, after its last and in a dropout."""
+        if not len(self._keys):
+            return np.full((len(numbers), self.dimension), np.nan)
+        time = np.zeros(len(numbers)) if self.fixed else time
+        after = np.searchsorted(self._keys, numbers + 1j * time, side="right")
+        before, after = np.maximum(after - 1, 0), np.minimum(after, len(self._keys) - 1)
+        start, end = self._keys[before], self._keys[after]
+        passed, gap = time - start.imag, end.imag - start.imag
+        between = (end.real == numbers) & (gap > 0) & (gap <= self._longest_gap)
+        share = np.divide(passed, gap, out=np.zeros(len(gap)), where=between)[:, None]
+        positions = self._positions[before] + share * (self._positions[after] - self._positions[before])
+        return np.where(((start.real == numbers) & (between | (passed == 0)))[:, None], positions, np.nan)
+
+
+def at_antennas(truth: Trajectories, offsets: Mapping[str, ArrayLike]) -> Trajectories:
+    """The antennas' paths, from those of the tracked bodies and, by id, an offset in the body's axes.
+
+    Where the truth has no orientation, the body's axes are taken to be the truth's own.
+    """
+    arms = np.array([offsets.get(name, (0, 0, 0)) for name in truth.ids], float)[truth.robot]
+    if truth.orientations is not None:
+        turned = np.linalg.norm(truth.orientations, axis=1) > 0
+        if turned.any():
+            arms[turned] = Rotation.from_quat(truth.orientations[turned]).apply(arms[turned])
+    return dataclasses.replace(truth, positions=truth.positions + arms[:, : truth.positions.shape[1]])
