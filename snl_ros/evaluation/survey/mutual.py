@@ -1,0 +1,140 @@
+"""Surveys anchors from their ranges to each other: first the shape, then the frame and the heights."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model import Floats, InputError, Positions, Ranges, Settings, Status
+from ...quality import Located, locate
+from ...solvers.geometry import groups
+from ..plan import USUAL_SIGMA_M
+from ..scoring.comparison import some
+from .adjustment import Adjustment, Fit
+from .frame import Frame, orient
+from .result import POOR_SHARE, RIVAL_COST, Survey, known_heights
+
+MOST_ANCHORS = 200
+"""The last fit is dense. A larger network is for `snl solve` with a few anchors given."""
+
+PRIOR_LINKS = 2
+"""The usual noise counts as this many spare links, since a few anchors leave few residuals or none."""
+
+FLOOR_M = -0.3
+"""An anchor lower than this is under the floor, even allowing for the survey's error."""
+
+
+def survey(
+    ranges: Ranges, frame: Frame, settings: Settings | None = None, initial: Positions | None = None
+) -> Survey:
+    """Every radio that is not among `settings.robots`."""
+    settings = settings or Settings()
+    fixed = _without(ranges[ranges.usable()], settings.robots)
+    # `bounds` are where the robots fly, and the anchors stand outside.
+    settings = dataclasses.replace(settings, robots=(), bounds=Settings().bounds)
+    located, warnings = _shape(fixed, frame, settings, initial)
+    problem, solution, ids = located.problem, located.solution, located.estimates.ids
+    kept = slice(None) if solution.inliers is None else solution.inliers
+    problem = dataclasses.replace(
+        problem, ends=problem.ends[kept], distance=problem.distance[kept], sigma=None
+    )
+
+    left_out = set(ranges.ids) - set(ids)
+    frame = dataclasses.replace(frame, heights={k: z for k, z in frame.heights.items() if k not in left_out})
+    assumed = frame.assumed_heights() if problem.dimension == 3 else {}
+    heights = known_heights({**frame.heights, **assumed}, ids, problem.dimension)
+    if assumed:
+        warnings.append(f"taken to stand at z = {max(assumed.values()):g}: {', '.join(assumed)}")
+    named = [ids.index(name) for name in frame.named]
+    free = np.ones(solution.positions.shape, bool)
+    free[named[0], :2] = free[named[1], 1] = free[~np.isnan(heights), 2:] = False
+
+    adjustment = Adjustment(problem, heights, free)
+    fit, noise = _fit(adjustment, located, orient(solution.positions, named, heights), settings, warnings)
+    sigmas = adjustment.sigmas(fit, noise, settings)
+    if (poor := sigmas.max(axis=1) > POOR_SHARE * np.median(problem.distance)).any():
+        advice = "give measured heights (if all stand level, set dimension to 2), or " * bool(
+            free[poor, 2:].any()
+        )
+        names = some([name for name, flag in zip(ids, poor) if flag])
+        warnings.append(f"the ranges say little about {names}; {advice}add links in other directions")
+    return Survey.of(ids, fit.points, sigmas, float(np.sqrt(np.mean(fit.residuals**2))), warnings)
+
+
+def _without(ranges: Ranges, ids: Sequence[str]) -> Ranges:
+    kept = ~np.isin(ranges.ids, ids)
+    return ranges[kept[ranges.ends[:, 0]] & kept[ranges.ends[:, 1]]]
+
+
+def _shape(
+    ranges: Ranges, frame: Frame, settings: Settings, initial: Positions | None
+) -> tuple[Located, list[str]]:
+    """Of those anchors that are firmly linked to the origin."""
+    heard = [ranges.ids[number] for number in np.unique(ranges.ends)]
+    for name in frame.named:
+        if name not in heard:
+            raise InputError(f"{name!r} has no usable range; the radios that have one are {some(heard, 12)}")
+    if len(heard) > MOST_ANCHORS:
+        raise InputError(f"{len(heard)} anchors are past a survey's limit of {MOST_ANCHORS}")
+    while True:
+        located = locate(ranges, None, settings, initial)
+        ids, group = located.estimates.ids, groups(located.problem.count, located.problem.ends)
+        loose = {
+            name
+            for name, label, status in zip(ids, group, located.estimates.status)
+            if label != group[ids.index(frame.origin)] or status == Status.UNDERCONSTRAINED
+        }
+        if not loose:
+            break
+        ranges = _without(ranges, list(loose))
+        left = {ranges.ids[number] for number in np.unique(ranges.ends)}
+        if missing := [name for name in frame.named if name not in left]:
+            raise InputError(
+                f"the ranges among the anchors do not fix {some(missing)}; name other anchors for the frame, "
+                "or if the radios range only to robots, survey from a flight with --truth"
+            )
+    left_out = sorted(set(heard) - set(ids))
+    warnings = [f"left out, with too few links to fix them: {some(left_out)}"] if left_out else []
+    return located, warnings
+
+
+def _fit(
+    adjustment: Adjustment, shape: Located, starts: list[Floats], settings: Settings, warnings: list[str]
+) -> tuple[Fit, float]:
+    """The fit and the links' noise. An offset is fitted if the solver or the heights call for one."""
+    problem, found = adjustment.problem, shape.solution.details.get("offset", 0.0)
+    spare = max(len(problem.ends) - (problem.count * problem.dimension - 3 * (problem.dimension - 1)), 0)
+    prior = PRIOR_LINKS * (settings.radio.sigma or USUAL_SIGMA_M) ** 2
+    least = float(np.sum((problem.residuals(shape.solution.positions) - found) ** 2))
+    variance = (least + prior) / (spare + PRIOR_LINKS)
+    limit = least + RIVAL_COST * variance * max(int(np.isfinite(adjustment.heights).sum()) - 3, 1)
+
+    sides = [adjustment.fit(start, with_offset=bool(found)) for start in starts]
+    if min(side.cost for side in sides) > limit and settings.radio.offset is None:
+        others = [adjustment.fit(start, with_offset=True) for start in starts]
+        sides = others if min(side.cost for side in others) <= limit else sides
+    fit = _right_side_up(sides, np.sqrt(variance), warnings)
+    if fit.offset:
+        warnings.append(f"every range reads {fit.offset:+.3f} m off; that was corrected")
+    if fit.cost > limit:
+        warnings.append("the heights and the ranges disagree; check the heights and the ids")
+        variance = (fit.cost + prior) / (spare + PRIOR_LINKS)
+    return fit, float(np.sqrt(variance))
+
+
+def _right_side_up(sides: list[Fit], noise: float, warnings: list[str]) -> Fit:
+    """By the fit. Failing that the lower, unless it puts an anchor under the floor."""
+    best, other = min(sides, key=lambda side: side.cost), max(sides, key=lambda side: side.cost)
+    if (
+        other.cost - best.cost > RIVAL_COST * noise**2
+        or np.abs(sides[0].points - sides[-1].points).max() < noise
+    ):
+        return best
+    warnings.append(
+        "the ranges cannot tell up from down; check the heights in the result, "
+        "or measure one more, well above or below the others"
+    )
+    lower, higher = sorted(sides, key=lambda side: side.points[:, 2].mean())
+    return lower if lower.points[:, 2].min() > FLOOR_M else higher
