@@ -66,18 +66,23 @@ class _Pen:
 
     def batch(self, group: str, shape: str, points: Floats, colours: Sequence[Colour]) -> Iterator[Any]:
         if len(points):
-            fields = {"points": self._build.points(points), "colors": [self._rgba(c) for c in colours]}
-            yield self._draw(group, shape, self._origin, [SIZE_M] * 3, self._rgba(colours[0]), **fields)
+            fields = {
+                "points": self._build.points(points),
+                "colors": [self._build.colour(c) for c in colours],
+            }
+            yield self._draw(
+                group, shape, self._origin, [SIZE_M] * 3, self._build.colour(colours[0]), **fields
+            )
 
     def lines(self, group: str, segments: Floats, colour: Colour, width: float) -> Iterator[Any]:
         if len(segments):
             points = self._build.points(segments)
             yield self._draw(
-                group, "LINE_LIST", self._origin, [width, 0, 0], self._rgba(colour), points=points
+                group, "LINE_LIST", self._origin, [width, 0, 0], self._build.colour(colour), points=points
             )
 
     def labels(self, group: str, points: Floats, texts: Sequence[str]) -> Iterator[Any]:
-        places, colour = self._build.places(points + np.array([0, 0, 1.5 * SIZE_M])), self._rgba(TEXT)
+        places, colour = self._build.places(points + np.array([0, 0, 1.5 * SIZE_M])), self._build.colour(TEXT)
         for number, (pose, text) in enumerate(zip(places, texts)):
             yield self._draw(group, "TEXT_VIEW_FACING", pose, [0, 0, SIZE_M], colour, id=number, text=text)
 
@@ -87,7 +92,7 @@ class _Pen:
         ):
             if estimates.status[row] is not Status.LOST:
                 pose.orientation = self._build.new("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
-                colour = self._rgba(STATUS_COLOURS[estimates.status[row]], alpha=0.25)
+                colour = self._build.colour(STATUS_COLOURS[estimates.status[row]], alpha=0.25)
                 yield self._draw("covariances", "SPHERE", pose, length, colour, id=row)
 
     def _draw(
@@ -97,10 +102,6 @@ class _Pen:
         return self._marker(
             header=self._header, ns=group, type=kind, pose=pose, scale=scale, color=colour, **more
         )
-
-    def _rgba(self, colour: Colour, alpha: float = 1.0) -> Any:
-        red, green, blue = colour
-        return self._build.new("std_msgs/msg/ColorRGBA", r=red, g=green, b=blue, a=alpha)
 
 
 def _principal_axes(covariances: Floats) -> tuple[list[list[float]], list[list[float]]]:

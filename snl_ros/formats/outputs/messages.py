@@ -47,6 +47,9 @@ class Messages:
         x, y, z = map(float, values)
         return self.new("geometry_msgs/msg/Vector3", x=x, y=y, z=z)
 
+    def colour(self, rgb: tuple[float, float, float], alpha: float = 1.0) -> Any:
+        return self.new("std_msgs/msg/ColorRGBA", r=rgb[0], g=rgb[1], b=rgb[2], a=alpha)
+
     def poses(self, header: Any, estimates: Estimates) -> Any:
         poses = self.places(in_3d(estimates.positions, estimates.height))
         return self.new("geometry_msgs/msg/PoseArray", header=header, poses=poses)
