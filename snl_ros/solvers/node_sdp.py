@@ -20,8 +20,10 @@ TRAITS = lifting.TRAITS
 def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
     """`warm` is of no use here. The details are `rank`, the highest of any block, and `traces`."""
     d, size = problem.dimension, problem.dimension + problem.count
-    blocks = _blocks(problem)
-    conic.check_size(problem, map(len, blocks), "node_sdp")
+    near = lifting.neighbourhoods(problem)
+    blocks = _blocks(near, d)
+    overlap = sum(len(block) ** 2 for block in blocks) / (near @ near).nnz
+    conic.check_size(problem, map(len, blocks), "node_sdp", overlap)
     import cvxpy as cp
 
     spread = _spread(blocks, d, size)
@@ -47,15 +49,13 @@ def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -
     return Solution(positions, run.iterations, run.costs[-1], run.converged, run.costs, details=details)
 
 
-def _blocks(problem: Problem) -> list[Ints]:
+def _blocks(near: sparse.csr_matrix, d: int) -> list[Ints]:
     """The rows of each Sⁱ, leaving out any that lies inside another and so adds no constraint."""
-    count, d = problem.count, problem.dimension
-    near = lifting.neighbourhoods(problem)
     sizes = np.diff(near.indptr)
     shared = (near @ near).tocoo()
     i, j = shared.row, shared.col
     inside = i[(shared.data == sizes[i]) & ((sizes[j] > sizes[i]) | (j < i))]
-    return [np.r_[:d, d + near[sensor].indices] for sensor in np.setdiff1d(np.arange(count), inside)]
+    return [np.r_[:d, d + near[sensor].indices] for sensor in np.setdiff1d(np.arange(len(sizes)), inside)]
 
 
 def _spread(blocks: list[Ints], dimension: int, size: int) -> sparse.csr_matrix:

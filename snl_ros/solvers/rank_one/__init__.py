@@ -20,6 +20,10 @@ TRAITS = replace(
     per_sensor=("traces", "error_bounds"),
 )
 
+SHORTFALL_PRICE = 0.1
+"""Cost of slack that leaves a link short, against 1 for long. At equal prices the relaxation meets long
+ranges by bulging into extra dimensions, and the descent finds the best minimum less often."""
+
 ERROR_SIGMAS = 3.0
 """The local error bound takes each range to be within this many sigmas of the truth."""
 
@@ -49,7 +53,7 @@ def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -
 
 
 def _relaxed(problem: Problem, start: str, warm: WarmStart | None) -> Solution:
-    lifted, run = biswas_ye.relax(problem, "rank_one", "absolute")
+    lifted, run = biswas_ye.relax(problem, "rank_one", "absolute", shortfall=SHORTFALL_PRICE)
     positions, excess = lifting.unfolded(problem, lifted, warm)
     if start == "eigenvector":
         positions = eigenvector_start(rank_one_matrix(positions, excess)).reshape(positions.shape)

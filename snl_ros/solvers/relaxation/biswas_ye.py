@@ -31,15 +31,17 @@ def solve(problem: Problem, method: str, fit: str, warm: WarmStart | None, weigh
     return Solution(positions, run.iterations, run.costs[-1], run.converged, run.costs, details=details)
 
 
-def relax(problem: Problem, method: str, fit: str, weight: float = 0.0) -> tuple[Floats, conic.Run]:
-    """The optimal Z."""
+def relax(
+    problem: Problem, method: str, fit: str, weight: float = 0.0, shortfall: float = 1.0
+) -> tuple[Floats, conic.Run]:
+    """The optimal Z. In the absolute fit, h is multiplied by `shortfall` where ℓ < d²."""
     frame = lifting.frame_size(problem)
     size = frame + problem.count
     conic.check_size(problem, _cliques(problem) + frame, method)
     import cvxpy as cp
 
     stress = cp.Variable(len(problem.ends))
-    value, constraints = _conjugate(problem, fit, stress)
+    value, constraints = _conjugate(problem, fit, shortfall, stress)
     slack = lifting.squared_lengths(problem).T @ stress + weight * np.eye(size).ravel()
     if frame:
         pin, corner = cp.Variable((frame, frame), symmetric=True), sparse.eye(size, frame)
@@ -49,12 +51,13 @@ def relax(problem: Problem, method: str, fit: str, weight: float = 0.0) -> tuple
     run = conic.run(cp.Problem(cp.Maximize(-value), [cone, *constraints]), method)
     if not run.costs:
         raise SolverError(
-            f"solver {method}: no layout fits these ranges exactly; use the fit absolute, or solver auto"
+            f"solver {method}: no layout fits these ranges exactly; "
+            f"set {method}.fit to absolute, or use solver auto"
         )
     return cone.dual_value, run
 
 
-def _conjugate(problem: Problem, fit: str, stress: Any) -> tuple[Any, list[Any]]:
+def _conjugate(problem: Problem, fit: str, shortfall: float, stress: Any) -> tuple[Any, list[Any]]:
     """Σ h*(stress), the convex conjugate of the fit, and its domain."""
     import cvxpy as cp
 
@@ -62,7 +65,7 @@ def _conjugate(problem: Problem, fit: str, stress: Any) -> tuple[Any, list[Any]]
     weights = np.ones(len(squared)) if sigma is None else 1 / sigma / np.mean(1 / sigma)
     if fit == "squares":
         return (weights**2 * squared) @ (cp.inv_pos(1 - stress / weights**2) - 1), []
-    return squared @ stress, [stress <= weights, stress >= -weights] if fit == "absolute" else []
+    return squared @ stress, [stress <= weights, stress >= -shortfall * weights] if fit == "absolute" else []
 
 
 def _cliques(problem: Problem) -> Ints:

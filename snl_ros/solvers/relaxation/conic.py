@@ -12,8 +12,8 @@ from scipy import sparse
 
 from ...model import Problem, SolverError
 
-MAX_WORK = 1e11
-"""Cubed unknowns, summed over the semidefinite blocks. It is about a minute and 1 GB."""
+MAX_WORK = 5e10
+"""Cubed unknowns, summed over the semidefinite blocks. This many take a minute or two."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,12 @@ class Run:
     converged: bool
 
 
-def check_size(problem: Problem, block_sizes: Iterable[int], method: str) -> None:
-    """Refuse a programme whose blocks, which each step factorises densely, would take minutes."""
-    if sum((size * (size + 1) / 2) ** 3 for size in map(float, block_sizes)) > MAX_WORK:
+def check_size(problem: Problem, block_sizes: Iterable[int], method: str, overlap: float = 1.0) -> None:
+    """Refuse a programme whose blocks, which each step factorises densely, would take many minutes.
+
+    `overlap` is how many blocks share an unknown, where that fills in the factor.
+    """
+    if overlap * sum((size * (size + 1) / 2) ** 3 for size in map(float, block_sizes)) > MAX_WORK:
         others = "auto, bcd or am" if len(problem.anchors) else "auto"
         raise SolverError(
             f"{problem.count} sensors with {len(problem.ends)} links are too large a network for "
@@ -66,6 +69,7 @@ def _clarabel(data: dict[str, Any]) -> Any:
 
     options = clarabel.DefaultSettings()
     options.verbose = False
+    # The default rule for merging blocks was no faster, and more often stopped short of full accuracy.
     options.chordal_decomposition_merge_method = "parent_child"
     no_quadratic = sparse.csc_matrix((len(data["c"]),) * 2)
     cones = dims_to_solver_cones(data["dims"])

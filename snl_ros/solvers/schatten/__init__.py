@@ -55,7 +55,7 @@ def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -
         solution, noise = _reduce(problem, options, warm, None)
         if noise < AGREEMENT and options.fit is None:
             return solution
-    solution, _ = _reduce(problem, options, warm, np.full(len(problem.ends), max(noise, LEAST_SPREAD)))
+    solution, _ = _reduce(problem, options, warm, np.full(len(problem.ends), noise))
     return replace(solution, state=noise)
 
 

@@ -15,6 +15,10 @@ SLACK_PRICE = 1e4
 """Cost of one unit of slack. It is far above the Schatten term's pull, so slack that can vanish does."""
 
 
+LEAST_SIGMA = 1e-5
+"""Widths. With less noise than this, rounding would swamp the cost of the noisy form."""
+
+
 def exact(problem: Problem, lifted: Floats, p: float) -> tuple[Programme, Blocks]:
     """vᵀZv + s⁺ − s⁻ = d², with the block diag(s⁺, s⁻) for each link.
 
@@ -33,6 +37,7 @@ def noisy(
 ) -> tuple[Programme, Blocks]:
     """The block [[1, u], [u, vᵀZv]] for each link, at the cost (vᵀZv − 2du + d²) / σ²."""
     vectors = lifting.link_vectors(problem).toarray()
+    sigma = np.maximum(sigma, LEAST_SIGMA)
     squared = np.sum(vectors @ lifted * vectors, axis=1)
     misfit = np.column_stack([-problem.distance, np.ones(len(vectors))]) / sigma[:, None]
     costs = misfit[:, :, None] * misfit[:, None, :]

@@ -32,12 +32,12 @@ FIRST_EXCESS = 4.0
 faster than the iterates are centred, and they crawl along the cone's boundary."""
 
 STAGE_RATIO = 3.0
-"""By how much ε falls from one stage to the next."""
+"""By how much ρ grows, and ε falls, from one stage to the next."""
 
 BOUNDARY_SHARE = 0.6
 """Of the way to the cone's boundary that one step may go. Nearer, the next steps jam against it."""
 
-GRAM_RIDGE = 1e-13
+GRAM_RIDGE = 1e-12
 """Share of its diagonal that is added to AAᵀ, which loses rank as Z does."""
 
 
@@ -71,33 +71,43 @@ class Iterate:
 
 
 def descend(programme: Programme, factors: Blocks, tolerance: float) -> Iterator[Iterate]:
-    """The strictly feasible start, and then each iterate up to a `tolerance`-first-order critical point."""
-    order = len(factors[0]) + 2 * len(factors[1])
-    unit_rho = order + np.sqrt(order)
+    """The strictly feasible start, and then each iterate up to a `tolerance`-first-order critical point.
+
+    It ends sooner if rounding errors stop the potential from falling.
+    """
     identity = np.eye(len(factors[0])), np.broadcast_to(np.eye(2), factors[1].shape)
-    vanishing = order - programme.corners[0] - programme.corners[1] * len(factors[1])
-    last, potential = min(programme.p, tolerance), 0.0
-    epsilon = max(unit_rho / (vanishing + FIRST_EXCESS * np.sqrt(vanishing)), last)
-    cost, gradient = _objective(programme, factors)
+    rho, last_rho = _rho_range(programme, tolerance)
+    (cost, gradient), potential = _objective(programme, factors), 0.0
     while True:
         project = _projection(programme, factors)
-        downhill, inward = project(gradient), project(identity)
+        uphill, inward = project(gradient), project(identity)
         while True:
-            rho = unit_rho / epsilon
-            step = inward[0] - rho / cost * downhill[0], inward[1] - rho / cost * downhill[1]
-            critical = _inner(step, step) < 1
-            if not critical or epsilon == last:
+            step = inward[0] - rho / cost * uphill[0], inward[1] - rho / cost * uphill[1]
+            critical = bool(sum(np.vdot(block, block) for block in step) < 1)
+            if not critical or rho == last_rho:
                 break
-            epsilon = max(epsilon / STAGE_RATIO, last)
+            rho = min(rho * STAGE_RATIO, last_rho)
         yield Iterate(factors, cost, potential, critical)
         if critical:
             return
         values = np.concatenate([np.linalg.eigvalsh(block).ravel() for block in step])
-        length = _step_length(rho, _inner(downhill, step) / cost, values)
+        length = _step_length(values)
         moved = [old @ np.linalg.cholesky(one + length * d) for old, one, d in zip(factors, identity, step)]
         factors, before = (moved[0], moved[1]), cost
         cost, gradient = _objective(programme, factors)
-        potential += rho * np.log(cost / before) - np.log1p(length * values).sum()
+        change = float(rho * np.log(cost / before) - np.log1p(length * values).sum())
+        if not change < 0:
+            return
+        potential += change
+
+
+def _rho_range(programme: Programme, tolerance: float) -> tuple[float, float]:
+    """The first stage's ρ, and the last's: the paper's (n + √n) / min(p, ε)."""
+    links, size = programme.vectors.shape
+    order = size + 2 * links
+    vanishing = order - programme.corners[0] - programme.corners[1] * links
+    last = (order + np.sqrt(order)) / min(programme.p, tolerance)
+    return min(vanishing + FIRST_EXCESS * np.sqrt(vanishing), last), last
 
 
 def _objective(programme: Programme, factors: Blocks) -> tuple[float, Blocks]:
@@ -128,11 +138,14 @@ def _projection(programme: Programme, factors: Blocks) -> Callable[[Blocks], Blo
     return project
 
 
-def _step_length(rho: float, slope: float, values: Floats) -> float:
-    """The t that minimises ρ·slope·t − Σ log(1 + t·values), which bounds the change of φ from above."""
+def _step_length(values: Floats) -> float:
+    """The t that minimises an upper bound of φ along a step whose eigenvalues are `values`.
+
+    With log π replaced by its tangent (19), φ changes by t·Σ(v − v²) − Σ log(1 + tv).
+    """
 
     def derivative(t: float) -> float:
-        return rho * slope - np.sum(values / (1 + t * values))
+        return float(np.sum(values**2 * (t / (1 + t * values) - 1)))
 
     longest = BOUNDARY_SHARE / max(-values.min(), 1e-3 * values.max())
     return longest if derivative(longest) <= 0 else brentq(derivative, 0, longest, xtol=1e-3 * longest)
@@ -152,7 +165,3 @@ def _cleared(matrix: Floats, corner: int) -> Floats:
     matrix = matrix.copy()
     matrix[..., :corner, :corner] = 0
     return matrix
-
-
-def _inner(first: Blocks, second: Blocks) -> float:
-    return float(sum(np.vdot(a, b) for a, b in zip(first, second)))

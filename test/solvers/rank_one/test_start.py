@@ -1,0 +1,35 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from snl_ros.evaluation.networks import unit_disk
+from snl_ros.model import Settings
+from snl_ros.solvers import rank_one
+from snl_ros.solvers.rank_one.start import eigenvector_start
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_both_starts_are_those_of_the_relaxation_at_its_full_size(dimension):
+    problem = unit_disk(6, 5, 2, dimension=dimension, noise_factor=0.3, seed=5).problem
+    order = 1 + problem.count * dimension
+    matrix = cp.Variable((order, order), PSD=True)
+    # nodes[i] @ (1, x) is the position of node i, so that B of (3.2) is PᵀP for a link's difference P.
+    anchors = problem.anchors[:, :, None] * np.eye(order)[0]
+    nodes = np.concatenate([np.eye(order)[1:].reshape(-1, dimension, order), anchors])
+    b = np.array([((nodes[i] - nodes[j]).T @ (nodes[i] - nodes[j])).ravel() for i, j in problem.ends])
+    slack = b @ cp.vec(matrix, order="C") - problem.distance**2
+    cost = cp.sum(cp.pos(slack) + rank_one.SHORTFALL_PRICE * cp.neg(slack))
+    cp.Problem(cp.Minimize(cost), [matrix[0, 0] == 1]).solve(solver=cp.CLARABEL)
+
+    for start, expected in (
+        ("column", matrix.value[1:, 0]),
+        ("eigenvector", eigenvector_start(matrix.value)),
+    ):
+        settings = Settings().updated({"rank_one": {"start": start, "descent": "none"}})
+        assert rank_one.solve(problem, settings).positions.ravel() == pytest.approx(expected, abs=2e-3)
+    assert np.abs(eigenvector_start(matrix.value) - matrix.value[1:, 0]).max() > 5e-3
+
+
+def test_the_eigenvector_start_of_a_rank_one_matrix_is_its_own_vector():
+    vector = np.array([1, -3, 0.5, 2, -7])
+    assert eigenvector_start(np.outer(vector, vector)) == pytest.approx(vector[1:])
