@@ -30,15 +30,14 @@ class Spread:
     """(count,): the node lies in the plane of all that it ranges to, so only curvature holds it there."""
     play: Floats
     """(count, d): for a flat node, how far it can leave that plane unnoticed."""
-    offset_response: Floats
-    """(count, d): how far each node moves per unit added to every range."""
 
 
-def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools) -> Spread:
+def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools, offset_weight: float) -> Spread:
     """The inverse of the information at `point`, whose weights include the anchors' own uncertainty.
 
     `adrift` (count,) labels the groups that anchors do not hold, and is −1 elsewhere. Theirs is the
     covariance of the shape: that left after the best rigid fit of their `firm` members.
+    `offset_weight` is what was known beforehand of an offset common to all ranges, as one over a variance.
     """
     count, d = problem.count, problem.dimension
     weights, ends, priors = _with_loose_anchors(problem, point.weights)
@@ -65,8 +64,11 @@ def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools) -> Spread:
     covariances = factor.marginals()[:count]
     for group in np.unique(adrift[adrift >= 0]):
         _drop_rigid_motion(covariances, factor, matrix.count, point.positions, adrift == group, firm)
-    response = factor.solve(matrix.pull(point.directions * weights[:, None]), tolerance=1e-2)[:count]
-    return Spread(covariances, flat, normals * np.sqrt(2 / curvature)[:, None], response)
+    force = matrix.pull(point.directions * weights[:, None])
+    response = factor.solve(force, tolerance=1e-2)
+    information = max(float(weights.sum() - np.vdot(force, response)), 0.0)
+    covariances += outer(response[:count]) / (information + offset_weight)
+    return Spread(covariances, flat, normals * np.sqrt(2 / curvature)[:, None])
 
 
 def outer(vectors: Floats) -> Floats:

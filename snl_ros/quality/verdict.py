@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model import Bools, Estimates, Floats, Problem, Settings, Solution, Status, WarmStart
+from ..model.settings.tracking import Radio
 from ..solvers import auto
 from ..solvers.auto.cold import fair_loss
 from ..solvers.auto.descent import evaluate
@@ -78,7 +79,7 @@ def judge(problem: Problem, solution: Solution, settings: Settings, *, thorough:
         fit = solution.state
         if not (isinstance(fit, auto.Fit) and np.array_equal(fit.positions, positions[known])):
             fit = auto.solve(part, settings, WarmStart(positions[known]), thorough=thorough).state
-        verdict = _weigh(part, fit, size, robust=settings.radio.robust)
+        verdict = _weigh(part, fit, size, settings.radio)
         if (away := positions[known] - fit.positions).any():
             folded = verdict.is_elsewhere(away) & (np.linalg.norm(away, axis=1) > FOLDED * fit.noise.typical)
             verdict.doubt(away * folded[:, None], folded)
@@ -91,7 +92,7 @@ def judge(problem: Problem, solution: Solution, settings: Settings, *, thorough:
     return Estimates(ids, positions, covariances, status, level, height=settings.height or 0.0)
 
 
-def _weigh(problem: Problem, fit: auto.Fit, size: float, *, robust: bool) -> _Verdict:
+def _weigh(problem: Problem, fit: auto.Fit, size: float, radio: Radio) -> _Verdict:
     """What the graph, the local geometry and the mirror images say about the best fit."""
     if fit.offset:
         problem = replace(problem, distance=problem.distance - fit.offset)
@@ -99,10 +100,14 @@ def _weigh(problem: Problem, fit: auto.Fit, size: float, *, robust: bool) -> _Ve
     frames = Frames.of(believed, thickness=float(np.sqrt(np.median(fit.variances))))
     adrift = frames.adrift[frames.labels]
     rigid, unique = held(believed, frames)
+    # Unless it was given or measured, an offset as large as the noise may hide in the ranges.
+    offset_weight = (
+        np.inf if radio.offset is not None else 0.0 if fit.offset else 1 / np.median(fit.variances)
+    )
     point = evaluate(believed, fit.loss[fit.inliers], fit.positions)
-    local = spread(believed, point, np.where(adrift, frames.labels, -1), rigid)
+    local = spread(believed, point, np.where(adrift, frames.labels, -1), rigid, offset_weight)
 
-    covariances = local.covariances + outer(fit.offset_sigma * local.offset_response)
+    covariances = local.covariances
     loose = ~rigid | (np.einsum("nii->n", covariances) > size**2)
     verdict = _Verdict(_bounded(covariances, size), loose, adrift, *np.zeros((2, problem.count), bool))
     two_sided = local.flat.copy()
@@ -123,7 +128,7 @@ def _weigh(problem: Problem, fit: auto.Fit, size: float, *, robust: bool) -> _Ve
         | (np.bincount(believed.ends.ravel(), minlength=problem.count)[: problem.count] < problem.dimension)
     )
     together = np.bincount(frames.labels)[frames.labels] > 1
-    loss, base = fair_loss(fit) if robust else fit.loss, verdict.covariances
+    loss, base = fair_loss(fit) if radio.robust else fit.loss, verdict.covariances
     for labels in (
         np.where(~loose & ((degrees <= MAX_LINKS_TO_FLIP) | ~together), alone, -1),
         np.where(together & ~adrift, frames.labels, -1),

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
-from scipy.sparse import coo_matrix, csr_matrix
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..model import Bools, Floats, Ints, Problem
@@ -28,7 +28,9 @@ def groups(count: int, ends: Ints) -> Ints:
     inner = ends[(ends[:, 0] < count) & (ends[:, 1] < count)]
     if not len(inner):
         return np.arange(count)
-    graph = coo_matrix((np.ones(len(inner), bool), (inner[:, 0], inner[:, 1])), shape=(count, count))
+    starts = np.concatenate([[0], np.bincount(inner[:, 0], minlength=count).cumsum()]).astype(np.int32)
+    others = inner[inner[:, 0].argsort(kind="stable"), 1].astype(np.int32)
+    graph = csr_matrix((np.ones(len(inner)), others, starts), shape=(count, count))
     return connected_components(graph, directed=False)[1]
 
 

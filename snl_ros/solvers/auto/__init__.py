@@ -16,7 +16,7 @@ from ...model import Bools, Floats, Problem, Settings, Solution, WarmStart
 from ..geometry import among
 from .cold import fair_loss, improve, settle, starts
 from .descent import Descent, Point
-from .fit import Fit, without_offset
+from .fit import Fit, common_offset, refine
 from .frames import oriented
 from .loss import Loss
 from .noise import USUAL_NOISE, Noise
@@ -61,8 +61,10 @@ def solve(
             fit = improve(descent, fit, [cold.positions], random, robust=robust)
         loss = fair_loss(fit) if robust else fit.loss
         fit = replace(fit, positions=oriented(problem, loss, fit.positions, keep_ties=guess is not None))
-    if settings.radio.offset is None:
-        fit = without_offset(descent, fit, robust=robust)
+    if settings.radio.offset is None and (offset := common_offset(descent, fit)):
+        descent.problem = replace(problem, distance=problem.distance - offset)
+        fit = refine(descent, descent.run(fit.loss, fit.positions).positions, fit.noise, robust=robust)
+        fit = replace(fit, offset=offset)
     point = descent.run(fit.loss, fit.positions, 1e-6)
     return _solution(descent, fit, point)
 

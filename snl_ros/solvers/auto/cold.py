@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Floats, Problem
+from ..geometry import adjacency
 from .contest import Contest
 from .descent import Descent
 from .fit import Fit, gates, refine
@@ -15,8 +16,8 @@ from .frames import oriented
 from .lift import unfold
 from .loss import Loss
 from .noise import Noise
-from .search import flip_nodes, strained, unfold_again
-from .start import landmark_map, multilaterate
+from .search import flip_flaps, move_nodes, strained, unfold_again
+from .start import detours, landmark_map, multilaterate
 
 ENOUGH_LINKS = 12
 """Links that each node keeps while a densely linked network is unfolded."""
@@ -34,7 +35,7 @@ def starts(problem: Problem, random: np.random.Generator) -> list[Floats]:
     """Rough positions from the ranges alone, the likeliest first."""
     if (problem.ends[:, 1] >= problem.count).all():
         return [multilaterate(problem)]
-    thin = _thinned(problem, random)
+    thin = _shortened(_thinned(problem, random))
     tries = int(np.clip(RESTART_NODES // problem.count, 1, MAX_TRIES))
     maps = np.repeat(landmark_map(thin, random)[None], tries, axis=0)
     return list(unfold(thin, maps, np.resize([1.0, 0.0, 2.0, 0.3], tries), random))
@@ -48,6 +49,13 @@ def _thinned(problem: Problem, random: np.random.Generator) -> Problem:
     fewer = np.minimum(degrees[problem.ends[:, 0]], degrees[problem.ends[:, 1]])
     kept = random.random(len(fewer)) * fewer < 1.5 * ENOUGH_LINKS
     return Problem(problem.count, problem.anchors, problem.ends[kept], problem.distance[kept])
+
+
+def _shortened(problem: Problem) -> Problem:
+    """A range much longer than a path through a neighbour took a detour itself. The path stands in for it."""
+    graph = adjacency(problem.count + len(problem.anchors), problem.ends, problem.distance)
+    paths = detours(graph, problem.ends)
+    return replace(problem, distance=np.where(problem.distance > 1.1 * paths, paths, problem.distance))
 
 
 def settle(descent: Descent, positions: Floats, noise: Noise, *, robust: bool) -> Fit:
@@ -74,7 +82,8 @@ def improve(
         contest = Contest(descent, fit, fair_loss(fit) if robust else fit.loss)
         for proposal in others if turn == 0 else ():
             contest.challenge(proposal, everyone)
-        flip_nodes(contest)
+        flip_flaps(contest, 10, random)
+        move_nodes(contest, random)
         unfold_again(contest, strained(contest), 2 + turn, 2, random)
         if contest.wins:
             fit = refine(descent, contest.positions, fit.noise, robust=robust)

@@ -11,7 +11,7 @@ from ...model import Bools, Floats, Ints, Problem
 from ..geometry import groups, widened
 from .descent import Descent, Point, evaluate
 from .fit import SOFT_KNEES, Fit
-from .frames import aligned
+from .frames import Frames
 from .loss import Loss
 from .pieces import Pieces
 
@@ -33,6 +33,7 @@ class Contest:
 
     def __init__(self, descent: Descent, fit: Fit, loss: Loss) -> None:
         self.problem, self.loss, self._descent = descent.problem, loss, descent
+        self._frames = Frames.of(self.problem)
         self._has_outliers = not fit.inliers.all()
         point = descent.run(loss, fit.positions)
         self.positions = point.positions.copy()
@@ -47,21 +48,20 @@ class Contest:
 
     def challenge(self, proposal: Floats, free: Bools) -> None:
         """Refine `proposal` with only the `free` nodes moving, and adopt each region where it is better."""
-        part = Pieces.cut(self.problem, self.positions, np.where(free, 0, -1))
-        descent = self._descent if free.all() else Descent(part.problem)
-        loss = self.loss if free.all() else self.loss[part.links]
+        nodes, descent, loss = np.flatnonzero(free), self._descent, self.loss
+        if not free.all():
+            part = Pieces.cut(self.problem, self.positions, np.where(free, 0, -1))
+            descent, loss = Descent(part.problem), loss[part.links]
         here = evaluate(descent.problem, loss, self.positions[free])
         there = self._refined(descent, loss, proposal[free])
-        rival = aligned(descent.problem, there.positions, here.positions)
+        rival = self._frames.aligned(there.positions, here.positions, free)
         moved = np.linalg.norm(rival - here.positions, axis=1) > self.apart
         if not moved.any():
             return
         regions = _regions(descent.problem, moved)
         change = _node_costs(descent, there) - _node_costs(descent, here)
         gaps = np.bincount(regions + 1, change)[1:]
-        absences = self._absences(part.nodes, moved, rival) - self._absences(
-            part.nodes, moved, here.positions
-        )
+        absences = self._absences(nodes, moved, rival) - self._absences(nodes, moved, here.positions)
         absences = np.bincount(regions[moved], absences, len(gaps))
         won = gaps + absences < -MARGIN
         taken = np.append(won, False)[regions]
@@ -69,12 +69,12 @@ class Contest:
             merged = descent.run(loss, np.where(taken[:, None], rival, here.positions))
             if merged.cost + absences[won].sum() < here.cost - MARGIN:
                 self.positions[free] = merged.positions
-                self.rivals[part.nodes[taken & moved]] = np.nan
+                self.rivals[nodes[taken & moved]] = np.nan
                 self.wins += 1
             else:
                 won[:], taken[:] = False, False
         close = moved & (np.where(won, -gaps, gaps) < CLOSE_CALL)[regions]
-        self.rivals[part.nodes[close]] = np.where(taken[:, None], here.positions, rival)[close]
+        self.rivals[nodes[close]] = np.where(taken[:, None], here.positions, rival)[close]
 
     def _refined(self, descent: Descent, loss: Loss, positions: Floats) -> Point:
         """A rival starts with large residuals everywhere, so it needs a loss that still pulls."""

@@ -25,6 +25,9 @@ SHORT_SHARE = 0.03
 OFFSET_CHANCE = 1e-5
 """A common offset is removed only if noise would fake it this rarely. A doubtful one does harm."""
 
+FEW_RESIDUALS = 400
+"""Degrees of freedom below which the noise and the bad ranges can be mistaken for each other."""
+
 MAX_ROUNDS = 8
 
 
@@ -36,7 +39,6 @@ class Fit:
     inliers: Bools
     offset: float = 0.0
     """What was taken off every range."""
-    offset_sigma: float = 0.0
     rivals: Floats | None = None
     """(count, d): where a node was in another answer that fitted about as well, else NaN."""
 
@@ -54,13 +56,28 @@ def gates(inliers: Bools) -> tuple[float, float]:
 
 def refine(descent: Descent, positions: Floats, noise: Noise, *, robust: bool) -> Fit:
     """Alternate between fitting and judging the links, first softly and then by keeping or dropping them."""
-    problem = descent.problem
-    inliers = np.ones(len(problem.ends), bool)
-    lengths = np.linalg.norm(problem.offsets(positions), axis=1)
-    if robust:
-        point, noise = _soften(descent, positions, noise, lengths)
-        positions, lengths = point.positions, point.lengths
-        scores = point.residuals / np.sqrt(noise.variances(lengths))
+    lengths = np.linalg.norm(descent.problem.offsets(positions), axis=1)
+    if not robust:
+        return _harden(descent, positions, noise, lengths, None)
+    point, noise = _soften(descent, positions, noise, lengths)
+    fit = _harden(descent, point.positions, noise, point.lengths, point.residuals)
+    freedom = len(lengths) - positions.size
+    if not 1 < freedom < FEW_RESIDUALS or (noise.all_stated and fit.noise.inflation < 2):
+        return fit
+    # Among few links, bad ranges can pass for a higher noise. Try the other reading too.
+    noise = replace(fit.noise, variance=fit.noise.variance / 9, growth=0.0, inflation=1.0)
+    point = descent.run(Loss(1 / noise.variances(lengths), *SOFT_KNEES), fit.positions, 1e-3, steps=15)
+    stricter = _harden(descent, point.positions, noise, point.lengths, point.residuals)
+    return min(fit, stricter, key=lambda candidate: _deviance(descent, candidate))
+
+
+def _harden(
+    descent: Descent, positions: Floats, noise: Noise, lengths: Floats, residuals: Floats | None
+) -> Fit:
+    """Least squares on the believed links, which `residuals` choose at first. Without them, all are kept."""
+    inliers = np.ones(len(lengths), bool)
+    if residuals is not None:
+        scores = residuals / np.sqrt(noise.variances(lengths))
         long, short = gates(scores < 4)
         inliers = (scores < long) & (scores > -short)
     for _ in range(MAX_ROUNDS):
@@ -70,11 +87,24 @@ def refine(descent: Descent, positions: Floats, noise: Noise, *, robust: bool) -
         scores, freedom = _scores(descent, point, variances)
         noise = noise.refitted(lengths, scores, freedom * believed)
         change = noise.variances(lengths) / variances
-        if robust:
+        if residuals is not None:
             inliers = _believed(descent, scores / np.sqrt(change), believed)
         if np.log(change).std() < 0.15 and np.count_nonzero(inliers != believed) <= len(inliers) // 5000:
             break
     return Fit(positions, noise, noise.variances(lengths), believed)
+
+
+def _deviance(descent: Descent, fit: Fit) -> float:
+    """Twice the negative log-likelihood of the ranges, with the positions integrated out."""
+    point, (long, short) = evaluate(descent.problem, fit.loss, fit.positions), gates(fit.inliers)
+    rejected = point.residuals[~fit.inliers]
+    freedom = len(fit.inliers) - fit.positions.size
+    penalty = (
+        np.where(rejected > 0, long**2, short**2).sum()
+        + 2 * len(rejected)
+        + 3 * math.log(fit.noise.inflation)
+    )
+    return float(point.cost + penalty + freedom * np.log(fit.variances).mean())
 
 
 def _soften(descent: Descent, positions: Floats, noise: Noise, lengths: Floats) -> tuple[Point, Noise]:
@@ -116,35 +146,19 @@ def _believed(descent: Descent, scores: Floats, inliers: Bools) -> Bools:
     return believed
 
 
-def offset_response(descent: Descent, point: Point) -> tuple[Floats, float]:
-    """How far each node moves per unit added to every range, and the information about such an offset."""
-    force = descent.matrix.pull(point.directions * point.weights[:, None])
-    response = descent.factor(point).solve(force, tolerance=1e-3)
-    return response, float(point.weights.sum() - np.vdot(force, response))
-
-
-def common_offset(descent: Descent, fit: Fit) -> tuple[float, float]:
-    """What every range reads too long, and its sigma; zeros unless it is beyond doubt and above the noise."""
+def common_offset(descent: Descent, fit: Fit) -> float:
+    """What every range reads too long; zero unless it is beyond doubt and above the noise."""
     point = evaluate(descent.problem, fit.loss, fit.positions)
     freedom = int(fit.inliers.sum()) - fit.positions.size - 1
     if freedom < 3:
-        return 0.0, 0.0
-    push, information = float(point.weights @ point.residuals), offset_response(descent, point)[1]
+        return 0.0
+    force = descent.matrix.pull(point.directions * point.weights[:, None])
+    absorbed = float(np.vdot(force, descent.factor(point).solve(force, tolerance=1e-3)))
+    push, information = float(point.weights @ point.residuals), point.weights.sum() - absorbed
     if information < 1e-4 * point.weights.sum():
-        return 0.0, 0.0
+        return 0.0
     offset = push / information
     rest = max(point.cost - offset * push, 0) / freedom
-    sigma = math.sqrt(rest / information)
-    certain = abs(offset) > -stdtrit(freedom, OFFSET_CHANCE) * sigma
-    large = offset**2 * point.weights.mean() > max(2 * rest, 1e-2)
-    return (offset, sigma) if certain and large else (0.0, 0.0)
-
-
-def without_offset(descent: Descent, fit: Fit, *, robust: bool) -> Fit:
-    offset, sigma = common_offset(descent, fit)
-    if not offset:
-        return fit
-    descent.problem = replace(descent.problem, distance=descent.problem.distance - offset)
-    positions = descent.run(fit.loss, fit.positions).positions
-    refined = refine(descent, positions, fit.noise, robust=robust)
-    return replace(refined, offset=offset, offset_sigma=sigma)
+    certain = offset * push > stdtrit(freedom, OFFSET_CHANCE) ** 2 * rest
+    large = offset**2 * np.median(point.weights) > max(2 * rest, 1e-2)
+    return offset if certain and large else 0.0

@@ -47,15 +47,15 @@ class Frames:
             needed -= sum_by(labels, np.isfinite(problem.altitude[:, 0]), count) > 0
         return cls(labels, np.bincount(owners, minlength=count), span < needed)
 
-
-def aligned(problem: Problem, positions: Floats, target: Floats) -> Floats:
-    """`positions`, with each group that is adrift moved rigidly onto `target`."""
-    frames, positions = Frames.of(problem), positions.copy()
-    for group in np.flatnonzero(frames.adrift):
-        members = frames.labels == group
-        rotation, shift = rigid_fit(positions[members], target[members])
-        positions[members] = positions[members] @ rotation + shift
-    return positions
+    def aligned(self, positions: Floats, target: Floats, free: Bools) -> Floats:
+        """The `positions` of the `free` nodes, with each whole group that is adrift moved onto `target`."""
+        positions, labels = positions.copy(), self.labels[free]
+        whole = np.bincount(self.labels[~free], minlength=len(self.adrift)) == 0
+        for group in np.flatnonzero(self.adrift & whole):
+            members = labels == group
+            rotation, shift = rigid_fit(positions[members], target[members])
+            positions[members] = positions[members] @ rotation + shift
+        return positions
 
 
 def oriented(problem: Problem, loss: Loss, positions: Floats, *, keep_ties: bool = False) -> Floats:

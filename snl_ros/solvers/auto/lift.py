@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 
 from ...model import Floats, Ints, Problem
 from ..geometry import adjacency
+from .start import detours
 
 EXTRA_DIMENSIONS = 2
 
@@ -86,14 +87,8 @@ def _struts(problem: Problem, random: np.random.Generator) -> tuple[Ints, Floats
         here = graph.indices[graph.indptr[here] + random.integers(degrees[here])]
     keys = np.unique((np.minimum(starts, here) * nodes + np.maximum(starts, here))[starts != here])
     keys = keys[~np.isin(keys, problem.ends[:, 0] * nodes + problem.ends[:, 1], assume_unique=True)]
-    first, second = np.divmod(keys, nodes)
-    if not len(keys):
-        return np.empty((0, 2), np.intp), np.empty(0)
-    # exp(−a)·exp(−b) = exp(−(a + b)): a product of rows sums over all walks, and the shortest outweighs the rest.
-    scale = 0.02 * float(np.median(problem.distance))
-    graph.data = np.exp(-np.minimum(graph.data / scale, 300))
-    walks = np.asarray(graph[first].multiply(graph[second]).sum(axis=1)).ravel()
-    return np.column_stack([first, second]), -scale * np.log(walks)
+    pairs = np.column_stack(np.divmod(keys, nodes))
+    return pairs, detours(graph, pairs)
 
 
 def _incidence(count: int, ends: Ints, anchors: Floats, width: int) -> tuple[csr_matrix, Floats]:

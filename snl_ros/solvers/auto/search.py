@@ -2,55 +2,87 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from ...model import Bools, Floats, Ints
-from ..geometry import sum_by, widened
+from ..geometry import widened
 from .contest import CLOSE_CALL, Contest
-from .descent import evaluate
+from .descent import Descent, evaluate
 from .lift import unfold
 from .loss import Loss
+from .necks import flaps
 from .pieces import Pieces, mirrored
+from .start import multilaterate
 
 MAX_LINKS_TO_FLIP = 60
 """A node with more links than this is not tried mirrored on its own."""
 
-FLIP_ROUNDS = 4
+TURNS = 4
+
+CONSENSUS_DRAWS = 16
 
 WHOLE = 150
 """Sensors. Up to here a rival is refined with every node free, which is quicker than cutting a part out."""
 
 
-def flip_nodes(contest: Contest) -> None:
-    """Challenge with the nodes whose mirror image in their neighbours' plane looks promising."""
+def move_nodes(contest: Contest, random: np.random.Generator) -> None:
+    """Challenge with single nodes moved: to their mirror image, and to where some of their links alone agree."""
     problem = contest.problem
-    degrees = np.bincount(problem.ends.ravel(), minlength=problem.count)[: problem.count]
-    flip_pieces(contest, np.where(degrees <= MAX_LINKS_TO_FLIP, np.arange(problem.count), -1))
+    ends = problem.ends.ravel()
+    light = np.bincount(ends, minlength=problem.count)[: problem.count] <= MAX_LINKS_TO_FLIP
+    costs = evaluate(problem, contest.loss, contest.positions).link_costs
+    torn = np.bincount(ends, costs.repeat(2) > contest.loss.long**2, problem.count)[: problem.count] > 1
+    for chosen, propose in ((light, mirrored), (light & torn, partial(_by_consensus, random, contest.apart))):
+        if chosen.any():
+            alone = Pieces.cut(problem, contest.positions, np.where(chosen, np.arange(problem.count), -1))
+            # The neighbours will give way, so for a first look their links count half.
+            loss = replace(contest.loss, weights=contest.loss.weights[alone.links] / 2)
+            _take_turns(contest, alone.nodes, *propose(alone, loss, contest.positions[chosen]))
 
 
-def flip_pieces(contest: Contest, labels: Ints) -> None:
-    problem = contest.problem
-    pieces = Pieces.cut(problem, contest.positions, labels)
-    loss, positions = contest.loss[pieces.links], contest.positions[pieces.nodes]
-    # The neighbours will give way, so for a first look their links count half.
-    images, gaps = mirrored(pieces, Loss(loss.weights / 2, loss.long, loss.short), positions)
-    moved = (
-        sum_by(pieces.labels, np.linalg.norm(images - positions, axis=1) > contest.apart, pieces.count) > 0
-    )
-    waiting = np.full(problem.count, np.inf)
-    ranks = np.where(moved & (gaps < CLOSE_CALL), gaps.argsort().argsort(), np.inf)
-    waiting[pieces.nodes] = ranks[pieces.labels]
-    for _ in range(FLIP_ROUNDS):
-        chosen = _best_around(waiting, problem.ends)
-        chosen[pieces.nodes] = (sum_by(pieces.labels, ~chosen[pieces.nodes], pieces.count) == 0)[
-            pieces.labels
-        ]
+def _by_consensus(
+    random: np.random.Generator, apart: float, alone: Pieces, loss: Loss, positions: Floats
+) -> tuple[Floats, Floats]:
+    """Each node's best other place among those that random choices of d + 1 of its links give, and the gap."""
+    problem, owners = alone.problem, alone.problem.ends[:, 0]
+    turn = np.arange(len(owners)) - np.searchsorted(np.sort(owners), np.sort(owners))
+    best, lowest = positions.copy(), np.full(len(positions), np.inf)
+    for _ in range(CONSENSUS_DRAWS):
+        drawn = (owners + random.random(len(owners))).argsort()[turn <= problem.dimension]
+        places = multilaterate(replace(problem, ends=problem.ends[drawn], distance=problem.distance[drawn]))
+        costs = alone.costs(evaluate(problem, loss, places))
+        better = (costs < lowest) & (np.linalg.norm(places - positions, axis=1) > 1.5 * apart)
+        best[better], lowest[better] = places[better], costs[better]
+    there = Descent(problem).run(loss, best, 1e-3, steps=8)
+    return there.positions, alone.costs(there) - alone.costs(evaluate(problem, loss, positions))
+
+
+def _take_turns(contest: Contest, nodes: Ints, places: Floats, gaps: Floats) -> None:
+    """Challenge with the promising `places`, those that are far apart in the graph at the same time."""
+    moved = np.linalg.norm(places - contest.positions[nodes], axis=1) > contest.apart
+    waiting = np.full(contest.problem.count, np.inf)
+    waiting[nodes] = np.where(moved & (gaps < CLOSE_CALL), gaps, np.inf)
+    for _ in range(TURNS):
+        chosen = _best_around(waiting, contest.problem.ends)
         if not chosen.any():
             return
         proposal = contest.positions.copy()
-        proposal[chosen] = images[chosen[pieces.nodes]]
+        proposal[chosen] = places[chosen[nodes]]
         contest.challenge(proposal, _around(contest, chosen, 2))
         waiting[chosen] = np.inf
+
+
+def flip_flaps(contest: Contest, wanted: int, random: np.random.Generator) -> None:
+    """Challenge with each of the likeliest flaps folded over."""
+    problem, weights = contest.problem, contest.loss.weights
+    for flap in flaps(problem, evaluate(problem, contest.loss, contest.positions), weights, wanted, random):
+        piece = Pieces.cut(problem, contest.positions, np.where(flap, 0, -1))
+        proposal = contest.positions.copy()
+        proposal[flap] = piece.reflected(proposal[flap], weights[piece.links])
+        contest.challenge(proposal, _around(contest, flap, 3))
 
 
 def _best_around(ranks: Floats, ends: Ints) -> Bools:

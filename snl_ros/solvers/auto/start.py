@@ -45,6 +45,17 @@ def landmark_map(problem: Problem, random: np.random.Generator) -> Floats:
     return points[:count]
 
 
+def detours(graph: csr_matrix, pairs: Ints) -> Floats:
+    """The length of the shortest two-link path between each pair, or infinity."""
+    found = np.full(len(pairs), np.inf)
+    if len(pairs):
+        first, second = graph[pairs[:, 0]], graph[pairs[:, 1]]
+        paths = first.multiply(second.astype(bool)) + second.multiply(first.astype(bool))
+        some = np.diff(paths.indptr) > 0
+        found[some] = np.minimum.reduceat(paths.data, paths.indptr[:-1][some])
+    return found
+
+
 def _anchor_pairs(anchors: Floats, random: np.random.Generator) -> Ints:
     """Each anchor with its nearest ones, and a chain through all, which keeps them in one part."""
     near = KDTree(anchors).query(anchors, min(ANCHOR_NEIGHBOURS + 1, len(anchors)))[1]
