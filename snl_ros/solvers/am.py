@@ -46,7 +46,8 @@ def clustering(problem: Problem, options: AmOptions, rng: np.random.Generator) -
     if options.clustering == "distributed":
         return np.arange(problem.count)
     if options.clustering == "coloured":
-        return colours(problem)
+        # The paper's colour reduction: from a colour for each sensor to one more than the largest degree.
+        return colours(problem, distinct=np.bincount(problem.ends.ravel()).max() + 1)
     return (
         geographic(problem, options.clusters, rng) if options.clusters > 1 else np.zeros(problem.count, int)
     )

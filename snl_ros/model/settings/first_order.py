@@ -8,6 +8,7 @@ from ..errors import SettingError
 from .declare import Group, setting
 
 _MOST = "Stop after this many iterations, converged or not."
+_ALPHA = "The scale of each prox. Larger starts faster; smaller settles sooner."
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class AmOptions(Group):
 class ConsensusOptions(Group):
     early_stopping: bool = setting(False, "Stop once 100 iterations have brought no lower cost.")
     tolerance: float = setting(
-        1e-4, "Stop when all copies agree and rest, to this share of the width.", low=0
+        2e-4, "Stop when all copies agree and rest, to this share of the width.", low=0
     )
     max_iterations: int = setting(5000, _MOST, low=1)
     tick_iterations: int = setting(
@@ -61,7 +62,7 @@ class SplittingOptions(ConsensusOptions):
         "Sinkhorn–Knopp weights, or those that an SDP designs for the Fiedler value, resistance or SLEM.",
         choices=("sinkhorn", "fiedler", "resistance", "slem"),
     )
-    alpha: float = setting(2.0, "The scale of each prox. The paper uses 10.", low=1e-6)
+    alpha: float = setting(0.5, _ALPHA + " The paper uses 10.", low=1e-6)
     gamma: float = setting(
         0.9, "The step size. At the paper's 0.999 the copies ring for long.", low=0.001, high=0.999
     )
@@ -69,4 +70,4 @@ class SplittingOptions(ConsensusOptions):
 
 @dataclass(frozen=True)
 class AdmmOptions(ConsensusOptions):
-    alpha: float = setting(50.0, "The scale of each prox. The paper uses 150.", low=1e-6)
+    alpha: float = setting(5.0, _ALPHA + " The paper uses 150.", low=1e-6)

@@ -9,11 +9,15 @@ from ...model import Ints, Problem
 from .graph import adjacency
 
 
-def colours(problem: Problem) -> Ints:
-    """A greedy colouring: sensors of one colour share no link, so they can be updated at once."""
+def colours(problem: Problem, distinct: int = 0) -> Ints:
+    """A greedy colouring: sensors of one colour share no link, so they can be updated at once.
+
+    The first `distinct` sensors each keep a colour of their own.
+    """
     graph = adjacency(problem.count, problem.ends)
-    labels = np.full(problem.count, -1)
-    for sensor in range(problem.count):
+    labels = np.arange(problem.count)
+    labels[distinct:] = -1
+    for sensor in range(distinct, problem.count):
         around = labels[graph.indices[graph.indptr[sensor] : graph.indptr[sensor + 1]]]
         labels[sensor] = np.bincount(around + 1, minlength=len(around) + 2)[1:].argmin()
     return labels

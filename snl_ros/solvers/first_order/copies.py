@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model import Floats, Problem
+from ...model import Floats, Problem, SolverError
 from ..node_blocks import lifted, node_blocks, project_psd
 from .graph import adjacency
 
 MAX_SENSORS = 200
 """The copies grow with the square of the count. At this size a cold start takes about a minute."""
+
+MAX_WORK = 5e7
+"""Sensors times the cubed size of the largest block, which each iteration decomposes in about 0.1 s."""
 
 INNER_STEPS = 10
 """Warm steps of the inner ADMM in each prox of gᵢ. More change neither the path nor the limit."""
@@ -26,6 +29,12 @@ class Copies:
         self.problem = problem
         self.adjacency = adjacency(n, problem.ends)
         """(14)"""
+        degree = int(np.diff(self.adjacency.indptr).max())
+        if n * (d + 1 + degree) ** 3 > MAX_WORK:
+            raise SolverError(
+                f"{n} sensors with up to {degree} neighbours are too large a network for solvers "
+                "splitting and admm; use solver auto, bcd or am"
+            )
         self._blocks, rows = node_blocks(problem)
         low = np.minimum(rows[:, :, None], rows[:, None, :])
         high = np.maximum(rows[:, :, None], rows[:, None, :])
