@@ -1,0 +1,242 @@
+"""One agent for each robot of a recording, on a simulated network, behind the tracker's interface."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import random
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from statistics import median
+
+import numpy as np
+
+from ..model import (
+    Altitude,
+    Calibration,
+    Estimates,
+    Health,
+    Links,
+    Positions,
+    Ranges,
+    Settings,
+    Status,
+    natural_key,
+)
+from ..model.ids import is_valid_id
+from ..model.limits import MAX_ROBOTS
+from ..swarm import Agent
+from ..swarm.fix import estimates_at
+from ..swarm.site import Site
+from ..tracking import Tracker
+from .network import Network, Traffic
+
+CLOCK_SPREAD_S = 5.0
+"""Each robot's clock is up to this far from the recording's."""
+
+
+@dataclass(eq=False)
+class _Robot:
+    agent: Agent
+    clock: float
+    """Its clock minus the recording's."""
+    last_range: float
+    inbox: list[tuple[float, int, str, bytes | None]] = field(default_factory=list)
+    """A heap of (arrival, order, sender, packet or None for a hello)."""
+    neighbours: tuple[str, ...] = ()
+
+
+class Swarm:
+    """Each agent has its own clock and its own moment in the round, and sees only its own ranges."""
+
+    def __init__(
+        self, settings: Settings | None = None, anchors: Positions | None = None, *, both_ends: bool = True
+    ) -> None:
+        """Without `both_ends`, only a range's first robot gets it, as when each robot reads its own radio."""
+        self.settings, self._both_ends = settings or Settings(), both_ends
+        self._known = Tracker(self.settings.updated({"solver": "auto"}), anchors)
+        self.dimension = self._known.dimension
+        self._site = Site(self.settings, self.dimension, self.anchors)
+        self.network = Network(self.settings.swarm)
+        self._counts: Counter[str] = Counter()
+        self._traffic = Traffic(self.settings.swarm.round_rate)
+        self._order = count()
+        self.reset()
+
+    def reset(self) -> None:
+        self._robots: dict[str, _Robot] = {}
+        self._listeners: dict[str, dict[str, _Robot]] = {}
+        self._rounds: list[tuple[float, int, _Robot]] = []
+        self._ranges: list[Ranges] = []
+        self._altitudes: list[Altitude] = []
+        self._start, self._time = math.nan, -math.inf
+
+    @property
+    def anchors(self) -> Positions:
+        return self._known.anchors
+
+    @property
+    def agents(self) -> dict[str, Agent]:
+        return {name: robot.agent for name, robot in self._robots.items()}
+
+    def set_anchors(self, anchors: Positions) -> None:
+        self._known.set_anchors(anchors)
+        self._site = Site(self.settings, self.dimension, self.anchors)
+        for name in anchors.ids:
+            self.stop(name)
+            self._traffic.sent.pop(name, None)
+        for robot in self._robots.values():
+            robot.agent.set_anchors(anchors)
+
+    def remove_anchors(self, ids: Iterable[str]) -> None:
+        names = tuple(ids)
+        for holder in (self._known, *self.agents.values()):
+            holder.remove_anchors(names)
+        self._site = Site(self.settings, self.dimension, self.anchors)
+
+    def add_ranges(self, ranges: Ranges) -> None:
+        usable = ranges.usable() & ~np.isinf(ranges.time)
+        self._counts["dropped_invalid"] += len(ranges) - int(usable.sum())
+        self._ranges.append(ranges[usable])
+
+    def add_altitudes(self, altitudes: Sequence[Altitude]) -> None:
+        self._altitudes += altitudes
+
+    def stop(self, name: str) -> None:
+        """End a robot's agent, as a crash would. The robot's next range starts a new one."""
+        robot = self._robots.pop(name, None)
+        if robot is not None:
+            self._subscribe(robot, ())
+            self._counts.update(_own_counts(robot.agent.health()))
+            self.network.forget(name)
+
+    def step(self, time: float) -> Estimates:
+        """Run every round up to `time`."""
+        if time < self._time:
+            waiting = self._ranges
+            self.reset()
+            self._ranges = [ranges[~(ranges.time > time)] for ranges in waiting]
+        self._deliver(time)
+        while self._rounds and self._rounds[0][0] <= time:
+            now, _, robot = heapq.heappop(self._rounds)
+            if self._robots.get(robot.agent.id) is robot:
+                self._run(robot, now)
+                # Past the timeout there is nothing to do but say `lost`, however long the gap.
+                idle = robot.agent.phase == "waiting" and now - robot.last_range > self.settings.timeout_s
+                due = max(now, time if idle else now) + 1 / robot.agent.round_rate
+                heapq.heappush(self._rounds, (due, next(self._order), robot))
+        self._time = time
+        return self._estimates(time)
+
+    def traffic(self) -> Traffic:
+        return self._traffic
+
+    def health(self) -> Health:
+        """The agents' counts added up, the first warning of each kind, and the median of what they learnt."""
+        reports = [robot.agent.health() for robot in self._robots.values()]
+        counts = sum((_own_counts(report) for report in reports), self._counts)
+        warnings = {key: text for report in reversed(reports) for key, text in report.warnings.items()}
+        learnt = [report.calibration for report in reports if report.calibration]
+        if not learnt:
+            return Health(dict(+counts), warnings)
+        sigma, offset, scale, wander = map(
+            median, zip(*((c.sigma, c.offset, c.scale, c.wander) for c in learnt))
+        )
+        agility = {name: value for c in learnt for name, value in c.agility.items()}
+        return Health(dict(+counts), warnings, Calibration(sigma, offset, scale, wander, agility))
+
+    def links(self) -> Links:
+        """No one holds the whole graph, so there is none to draw."""
+        nothing = np.empty((0, self.dimension)), np.empty((0, 2), np.intp), np.empty(0), np.empty(0, bool)
+        return Links((), *nothing)
+
+    def _deliver(self, time: float) -> None:
+        """Hand each robot its ranges up to `time`. It uses none before that range's own time."""
+        ranges = Ranges.join(self._ranges)
+        later = ranges.time > time
+        self._ranges = [ranges[later]] if later.any() else []
+        for row in ranges[~later].rows():
+            at = time if math.isnan(row.time) else row.time
+            names = [name for name in (row.source, row.target) if name not in self._site.anchors]
+            robots = [robot for name in names if (robot := self._robot(name, at))]
+            usable = len(robots) == len(names)
+            self._counts["ranges_used" if usable and names else "dropped_unknown_id"] += bool(names)
+            for robot in robots:
+                robot.last_range = max(robot.last_range, at)
+                if usable and (self._both_ends or robot is robots[0]):
+                    robot.agent.add_range(row._replace(time=at + robot.clock))
+        due = [altitude for altitude in self._altitudes if not altitude.time > time]
+        self._altitudes = [altitude for altitude in self._altitudes if altitude.time > time]
+        for altitude in due:
+            if robot := self._robots.get(altitude.id):
+                robot.agent.add_altitudes([altitude._replace(time=altitude.time + robot.clock)])
+
+    def _robot(self, name: str, time: float) -> _Robot | None:
+        if name in self._robots:
+            return self._robots[name]
+        roster = self.settings.robots
+        if len(self._robots) >= MAX_ROBOTS or not is_valid_id(name) or (roster and name not in roster):
+            return None
+        if math.isnan(self._start):
+            self._start = time
+        chance = random.Random(f"{self.settings.swarm.seed} clock {name}")
+        agent = Agent(name, self.settings.updated({"dimension": self.dimension}), self.anchors)
+        robot = self._robots[name] = _Robot(agent, chance.uniform(-CLOCK_SPREAD_S, CLOCK_SPREAD_S), time)
+        first = max(time, self._time) + chance.random() / agent.round_rate
+        heapq.heappush(self._rounds, (first, next(self._order), robot))
+        return robot
+
+    def _run(self, robot: _Robot, now: float) -> None:
+        agent, inbox = robot.agent, robot.inbox
+        while inbox and inbox[0][0] <= now:
+            arrival, _, sender, payload = heapq.heappop(inbox)
+            if payload is None:
+                agent.greet(sender, arrival + robot.clock)
+            elif sender in robot.neighbours:
+                agent.receive(sender, payload, arrival + robot.clock)
+        packet, hello = agent.exchange(now + robot.clock)
+        self._subscribe(robot, agent.neighbours)
+        self._send(agent.id, None, [self._robots[name] for name in hello if name in self._robots], now)
+        if packet is not None:
+            self._send(agent.id, packet, self._listeners.get(agent.id, {}).values(), now)
+            self._traffic.add(agent.id, len(packet), tracking=agent.phase == "tracking")
+
+    def _send(self, sender: str, payload: bytes | None, receivers: Iterable[_Robot], now: float) -> None:
+        for robot in receivers:
+            delay = self.network.carry(sender, robot.agent.id, now - self._start)
+            if delay is None:
+                self._counts["packets_lost"] += payload is not None
+            else:
+                heapq.heappush(robot.inbox, (now + delay, next(self._order), sender, payload))
+
+    def _subscribe(self, robot: _Robot, neighbours: tuple[str, ...]) -> None:
+        if neighbours == robot.neighbours:
+            return
+        for name in robot.neighbours:
+            del self._listeners[name][robot.agent.id]
+            if not self._listeners[name]:
+                del self._listeners[name]
+        for name in neighbours:
+            self._listeners.setdefault(name, {})[robot.agent.id] = robot
+        robot.neighbours = neighbours
+
+    def _estimates(self, time: float) -> Estimates:
+        roster = [name for name in self.settings.robots if name not in self._site.anchors]
+        ids, fixes = [], []
+        for name in roster or sorted(self._robots, key=natural_key):
+            robot = self._robots.get(name)
+            fix = robot.agent.fix() if robot else self._site.unplaced(Status.LOST)
+            if fix is not None:
+                ids.append(name)
+                fixes.append(fix._replace(time=fix.time - robot.clock) if robot else fix)
+            if robot and not roster and robot.agent.phase == "waiting":
+                if time - robot.last_range > self.settings.timeout_s:
+                    self.stop(name)
+        return estimates_at(time, ids, fixes, self.dimension, self._site.height)
+
+
+def _own_counts(health: Health) -> Counter[str]:
+    """An agent's counts, but for its ranges: two agents use each of those."""
+    return Counter({key: number for key, number in health.counts.items() if key != "ranges_used"})

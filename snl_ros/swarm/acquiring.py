@@ -1,0 +1,138 @@
+"""From no position to a rough one: listen for the anchors' whereabouts, then run the splitting."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import Floats, Status
+from ..quality.verdict import UNKNOWN_SIZE_M
+from ..solvers.auto.contest import CLOSE_CALL
+from .fix import Fix
+from .landmarks import Landmarks
+from .packet import Block, Phase, State
+from .placement import Limits
+from .site import Site
+from .splitting import Splitting
+from .trust import FLAT_SIGMAS, Trust
+from .view import View
+
+QUIET_S = 0.2
+"""With no new landmark for this long, the nearest ones have all come."""
+
+PATIENCE_S = 1.0
+"""After this long a robot starts with whatever landmarks it has."""
+
+ROUNDS = 70
+"""Of the splitting before the hand-over. By then its error falls only slowly."""
+
+UNFOLDING = 0.3
+"""The reward for spread when a hand-over follows. It opens folds that the relaxation leaves undecided."""
+
+FIT_SIGMAS = 2.5
+"""A newcomer takes a place whose ranges fit within this."""
+
+RELAXED_SIGMAS = 4.0
+"""The relaxation's error, in sigmas of least squares."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """All that a robot knows in one round."""
+
+    time: float
+    view: View
+    landmarks: Landmarks
+    site: Site
+    limits: Limits
+
+
+class Acquiring:
+    def __init__(self, key: int, position: Floats | None, time: float, random: np.random.Generator) -> None:
+        """With a `position`, the splitting starts from it, and otherwise from the landmarks."""
+        self.position, self._key, self._since, self._random = position, key, time, random
+        self.splitting: Splitting | None = None
+        self.block: Block | None = None
+        self.remaining, self._rounds = ROUNDS, 0
+
+    def shortcut(self, scene: Scene) -> Floats | None:
+        """The robot's place, if anchors and settled neighbours leave no doubt or no one else will help."""
+        view, d = scene.view, scene.site.dimension
+        needed = d + (scene.limits.altitude is None)
+        firm, waited = view.where(lambda state: state.settled), scene.time - self._since
+        if len(firm) >= needed:
+            evidence = firm.evidence()
+            places, costs = evidence.search(scene.limits)
+            sigma = math.sqrt(evidence.variance.mean())
+            fits = np.abs(np.linalg.norm(evidence.points - places[0], axis=1) - evidence.distance)
+            rivals = (np.linalg.norm(places - places[0], axis=1) > 10 * sigma) & (
+                costs < costs[0] + CLOSE_CALL
+            )
+            sure = not rivals.any() and evidence.thickness > FLAT_SIGMAS * sigma
+            if (sure and fits.max() < FIT_SIGMAS * sigma) or firm.is_anchor.sum() > needed:
+                return places[0]
+        alone = all(state.phase == Phase.TRACKING for state in view.robots)
+        if alone and len(view) and self.splitting is None and waited > 2 * QUIET_S:
+            return view.evidence().search(scene.limits)[0][0]
+        return None
+
+    def step(self, scene: Scene, sequence: int) -> None:
+        view, refine = scene.view, scene.site.settings.swarm.refine
+        if not len(view):
+            return
+        usual = float(view.distance.mean())
+        frame = scene.site.frame(usual)
+        if self.splitting is None:
+            if self.position is None and not self._heard_enough(scene):
+                return
+            start = self._guess(scene, usual) if self.position is None else self.position
+            self.splitting = Splitting(self._key, frame, start, UNFOLDING if refine else 0.0)
+        listed = [bool(peer and peer.packet and self._key in peer.packet.links) for peer in view.peers]
+        members = view.only(listed).where(lambda state: state.phase == Phase.SPLITTING)
+        self.block = self.splitting.step(members, view.where(lambda state: state.settled), frame, sequence)
+        self.position = scene.limits.clip(self.splitting.position)
+        # Neighbours finish together, but none can hold the others up for ever.
+        self._rounds += 1
+        wanted = max([self.remaining - 1, *(state.remaining - 3 for state in members.robots)])
+        self.remaining = max(min(wanted, 2 * ROUNDS - self._rounds), 0)
+
+    def state(self, dimension: int) -> State:
+        state = State.listening(dimension)
+        if self.splitting is None or self.position is None:
+            return state
+        position = tuple(self.position.tolist())
+        return state._replace(phase=Phase.SPLITTING, position=position, remaining=self.remaining)
+
+    def fix(self, scene: Scene) -> Fix | None:
+        """A rough position, never `ok` if tracking is to follow."""
+        if self.position is None or self.splitting is None:
+            return None
+        d = scene.site.dimension
+        view = scene.view.where(lambda state: state.phase != Phase.LISTENING)
+        size = float(view.distance.mean()) if len(view) else UNKNOWN_SIZE_M
+        if scene.site.settings.swarm.refine or self.remaining or len(view) < d:
+            status = Status.AMBIGUOUS if scene.landmarks.hold(d) else Status.RELATIVE
+            status = Status.UNDERCONSTRAINED if len(view) < d else status
+            return Fix.at_rest(scene.time, self.position, size**2 * np.eye(d), status)
+        offsets = self.position - view.points
+        lengths = np.linalg.norm(offsets, axis=1) + 1e-12
+        variance = RELAXED_SIGMAS**2 * (view.variance + np.mean((view.distance - lengths) ** 2))
+        information = (offsets.T / (variance * lengths**2)) @ offsets + np.eye(d) / (size**2 + 1e-12)
+        covariance = np.linalg.inv(information) + self.splitting.trace * np.eye(d)
+        trust = Trust(d)
+        spread = math.sqrt(covariance.trace() / d) / RELAXED_SIGMAS
+        trust.review(self.position, spread, view, scene.landmarks, scene.site, scene.limits)
+        covariance += np.outer(trust.rival, trust.rival) / 2
+        return Fix.at_rest(scene.time, self.position, covariance, trust.status)
+
+    def _heard_enough(self, scene: Scene) -> bool:
+        quiet = scene.time - max(self._since, scene.landmarks.changed) > QUIET_S
+        return (quiet and scene.landmarks.hold(scene.site.dimension)) or scene.time - self._since > PATIENCE_S
+
+    def _guess(self, scene: Scene, usual: float) -> Floats:
+        """From the paths to the landmarks. With too few, robots scatter, so that they can take a shape."""
+        evidence, d = scene.landmarks.evidence(scene.site), scene.site.dimension
+        place = evidence.search(scene.limits)[0][0] if len(evidence) else scene.site.centre
+        return place + self._random.normal(0, usual / 2, d) * (len(evidence) < d)

@@ -1,0 +1,143 @@
+"""The tracking phase: follow the robot, mend what it can mend alone, and say when it must acquire again."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model import Floats, Status
+from ..quality.verdict import ELSEWHERE
+from ..solvers.auto.contest import CLOSE_CALL
+from .acquiring import Scene
+from .fix import Fix
+from .packet import Phase, State
+from .radio import RadioModel
+from .track import Track
+from .trust import Trust
+from .view import View
+
+REVIEW_S = 0.3
+"""Between two looks at mirror images, which cost as much as a round."""
+
+SEARCH_S = 0.15
+"""Between two searches for a better place, while links do not fit."""
+
+PROBATION_S = 0.3
+"""A new place must fit this long before it is `ok`."""
+
+LASTING_SHARE = 0.15
+"""Of the fit's covariance, what the filter is never trusted to average away."""
+
+
+class Following:
+    def __init__(self, track: Track) -> None:
+        self.track = track
+        self.trust = Trust(len(track.point))
+        self.strained = False
+        """Links do not fit, and blocked paths do not explain it."""
+        self.strained_s = 0.0
+        self.too_short = False
+        """One of them is too short, which no blocked path can cause."""
+        self.anchored = False
+        """It hears so many anchors that it needs no neighbour to find its place."""
+        self.outnumbered = False
+        """Most of its links do not fit."""
+        self._reviewed = self._searched = -math.inf
+        self._calm_since = track.time
+
+    def step(self, scene: Scene, radio: RadioModel, noise: float) -> None:
+        track, dt, d = self.track, scene.time - self.track.time, scene.site.dimension
+        view = scene.view.where(self._counts)
+        track.step(view, scene.limits, scene.time, robust=scene.site.settings.radio.robust)
+        screen = track.screen
+        self._feel(view, dt, d)
+        if self.strained or screen.shaken or track.settling:
+            self._calm_since = scene.time
+        if not track.fresh and len(view) > d + 1 and scene.landmarks.hold(d):
+            radio.learn(screen.level.tolist(), noise, dt)
+        believed = view.only((~screen.excused).tolist())
+        if scene.time - self._reviewed > REVIEW_S or len(believed) < d:
+            self._reviewed = scene.time
+            self.trust.review(
+                track.mean[:d], self.spread, believed, scene.landmarks, scene.site, scene.limits
+            )
+        if (self.strained or screen.shaken) and scene.time - self._searched > SEARCH_S:
+            self._searched = scene.time
+            self._search(view, scene)
+
+    @property
+    def spread(self) -> float:
+        return math.sqrt(self.track.marginal.trace() / len(self.track.point))
+
+    def status(self, alarm: int) -> Status:
+        doubted = alarm or self.track.time - self._calm_since < PROBATION_S
+        return Status.AMBIGUOUS if doubted and self.trust.status is Status.OK else self.trust.status
+
+    def state(self, alarm: int) -> State:
+        track, d = self.track, len(self.track.point)
+        return State(
+            Phase.TRACKING,
+            tuple(track.point.tolist()),
+            tuple(track.mean[d:].tolist()),
+            tuple(track.samples.ravel().tolist()),
+            self.spread,
+            settled=self.status(alarm) is Status.OK,
+            strained=self.strained,
+            fresh=track.fresh,
+        )
+
+    def fix(self, scene: Scene, alarm: int, wander_share: float, adrift_s: float) -> Fix:
+        """The filter's state, with a covariance that also covers what the filter cannot see."""
+        track, d, status = self.track, scene.site.dimension, self.status(alarm)
+        rows, rival = scene.landmarks.rows(scene.site), self.trust.rival
+        extra = float(track.agility.mean()) * adrift_s**3 / 3
+        extra += float(scene.site.variance[rows].sum()) / max(len(rows), 1)
+        if status is not self.trust.status:
+            extra += float(np.max(track.residual**2, initial=0))
+        covariance = track.covariance.copy()
+        sure = covariance[:d, :d] + min(LASTING_SHARE + wander_share, 1) * track.marginal + extra * np.eye(d)
+        sure += track.lag[:, None] * track.lag
+        covariance[:d, :d] = sure + rival[:, None] * rival / 2
+        level = status is Status.OK or bool(
+            d == 3
+            and rival.any()
+            and not alarm
+            and track.time - self._calm_since >= PROBATION_S
+            and rival[:2] @ rival[:2] < ELSEWHERE**2 * sure[:2, :2].trace()
+        )
+        return Fix(track.time, track.mean.copy(), covariance, track.agility[0], status, level)
+
+    def _counts(self, state: State) -> bool:
+        """A robot that has its place is not moved by neighbours that are still looking for theirs."""
+        if self.track.settling:
+            return state.phase != Phase.LISTENING
+        return state.phase == Phase.TRACKING and not state.fresh
+
+    def _feel(self, view: View, dt: float, d: int) -> None:
+        """One long link among enough good ones is a blocked path, and one short link may be the other's fault."""
+        screen, anchors = self.track.screen, view.peers.count(None)
+        off = np.flatnonzero(screen.off).tolist()
+        states = [view.states[row] for row in off if screen.level[row] < 0]
+        self.too_short = any(state is None or not state.strained for state in states)
+        self.strained = len(off) > 1 or self.too_short or (len(off) == 1 and len(view) <= d + 2)
+        self.outnumbered = 2 * len(off) > len(view)
+        self.anchored = anchors > d + any(row < anchors for row in off)
+        self.strained_s = max(
+            self.strained_s + (dt if self.strained and not self.track.settling else -dt), 0.0
+        )
+        if self.strained:
+            self.trust.forget()
+
+    def _search(self, view: View, scene: Scene) -> None:
+        """Move to another place if the same neighbours fit it far better."""
+        if len(view) <= scene.site.dimension:
+            return
+        evidence, track = view.evidence(), self.track
+        places, costs = evidence.search(scene.limits)
+        here: Floats = evidence.fit(track.point[None], scene.limits, 3, 0.0)
+        cost = evidence.costs(here, scene.limits)[0]
+        if costs[0] < min(cost - CLOSE_CALL / 2, 0.7 * cost):
+            track.jump(places[0])
+            self.trust.forget()
+            self.strained_s = 0.0

@@ -1,0 +1,138 @@
+"""A robot among others: when it acquires, when it hands over to tracking, and when it starts again."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model import Floats, Settings
+from .acquiring import ROUNDS, Acquiring, Scene
+from .fix import Fix
+from .following import Following
+from .packet import Phase, State, key_of
+from .radio import RadioModel
+from .track import Track
+
+SHORTCUT_ROUNDS = 5
+"""Between two tries at placing a robot by its settled neighbours."""
+
+FOLD_S = 0.5
+"""Links that stay off this long mean a fold."""
+
+ALARM_HOPS = 3
+"""A fold shows only along its crease, so robots this near it, counting its own, acquire again too."""
+
+ALARM_S = 0.3
+"""For how long a robot that acquires again calls the others."""
+
+RETRY_S = (2.0, 30.0)
+"""The wait before acquiring again doubles between these: walls and misplaced anchors do not go away."""
+
+WALL_ATTEMPTS = 2
+"""After this many attempts, ranges that are only too long are put down to walls."""
+
+CALM_S = 10.0
+"""Without strain for this long, past attempts are forgotten."""
+
+ADRIFT_S = 3.0
+"""A group that no anchor held for longer may have turned, and acquires anew."""
+
+
+class Member:
+    def __init__(self, name: str, settings: Settings, time: float) -> None:
+        self._key, self._refine = key_of(name), settings.swarm.refine
+        self._agility = settings.motion.robots.get(name, settings.motion.agility)
+        self._random = np.random.default_rng(self._key)
+        self.radio = RadioModel(settings.radio)
+        self.phase: Acquiring | Following = Acquiring(self._key, None, time, self._random)
+        self.alarm = 0
+        self.acquisitions = 1
+        self._attempts, self._retry_at, self._calling_until, self._strained_at = 0, *[-math.inf] * 3
+        self._held_at, self._held = -math.inf, False
+
+    def start_from(self, fix: Fix) -> None:
+        """Track from a position that was found another way."""
+        position, velocity = np.split(fix.mean, 2)
+        self.phase = Following(Track(position, velocity, self._agility, fix.time, self._random))
+        self._held_at, self._held = fix.time, True
+
+    def step(self, scene: Scene, sequence: int, noise: float) -> None:
+        neighbours = scene.view.robots
+        self.radio.agree(neighbours, tracking=isinstance(self.phase, Following))
+        self.alarm = max([0, *(min(state.alarm, ALARM_HOPS) - 1 for state in neighbours)])
+        self._notice_anchors(scene)
+        if isinstance(self.phase, Following):
+            self.phase.step(scene, self.radio, noise)
+            self._notice_folds(self.phase, scene)
+        else:
+            self._acquire(self.phase, scene, sequence)
+        if scene.time < self._calling_until:
+            self.alarm = ALARM_HOPS
+
+    def state(self, dimension: int, noise: float) -> State:
+        phase = self.phase
+        state = phase.state(self._doubt) if isinstance(phase, Following) else phase.state(dimension)
+        return state._replace(noise=noise, offset=self.radio.offset, alarm=self.alarm)
+
+    def fix(self, scene: Scene, noise: float) -> Fix | None:
+        if isinstance(self.phase, Acquiring):
+            return self.phase.fix(scene)
+        wander = self.radio.wander**2
+        adrift_s = min(scene.time - self._held_at, scene.site.settings.timeout_s)
+        return self.phase.fix(scene, self._doubt, wander / (wander + noise**2), adrift_s)
+
+    @property
+    def _doubt(self) -> int:
+        return 0 if isinstance(self.phase, Following) and self.phase.anchored else self.alarm
+
+    def _acquire(self, phase: Acquiring, scene: Scene, sequence: int) -> None:
+        due = self._refine and not self.alarm and sequence % SHORTCUT_ROUNDS == 0
+        place = phase.shortcut(scene) if due and scene.time >= self._calling_until else None
+        if place is None:
+            phase.step(scene, sequence)
+            if not self._refine or phase.remaining or phase.position is None:
+                return
+        position = phase.position if place is None else place
+        assert position is not None
+        track = Track(position, np.zeros(len(position)), self._agility, scene.time, self._random)
+        if place is None:
+            track.handed_over = scene.time
+        self.phase = Following(track)
+        self._retry_at = scene.time + min(RETRY_S[0] * (2**self._attempts - 1) / 2, RETRY_S[1])
+
+    def _notice_anchors(self, scene: Scene) -> None:
+        """When anchors come to hold the group, its position so far is in a frame of its own."""
+        landmarks, phase = scene.landmarks, self.phase
+        held = landmarks.hold(scene.site.dimension - (scene.limits.altitude is not None))
+        if held and not self._held and scene.time - self._held_at > ADRIFT_S:
+            if isinstance(phase, Following) or phase.splitting is not None:
+                self._start_again(None, scene.time)
+        if held:
+            self._held_at = scene.time - landmarks.age
+        self._held = held
+
+    def _notice_folds(self, phase: Following, scene: Scene) -> None:
+        time, neighbours = scene.time, scene.view.robots
+        if phase.strained:
+            self._strained_at = time
+        elif time - self._strained_at > CALM_S:
+            self._attempts = 0
+        if phase.anchored:
+            return
+        # A robot that fits nobody, among neighbours that are content, has a fault of its own radio.
+        crease = not phase.outnumbered or any(state.strained for state in neighbours)
+        folded = phase.strained_s > FOLD_S and crease and (phase.too_short or self._attempts < WALL_ATTEMPTS)
+        if folded:
+            self.alarm = ALARM_HOPS
+        called = any(state.phase == Phase.SPLITTING and state.remaining > ROUNDS / 2 for state in neighbours)
+        if folded and time >= self._retry_at:
+            self._calling_until = time + ALARM_S
+        elif not (called and (self.alarm or phase.track.settling)):
+            return
+        self._attempts = min(self._attempts + 1, 10)
+        self._start_again(phase.track.point, time)
+
+    def _start_again(self, position: Floats | None, time: float) -> None:
+        self.phase = Acquiring(self._key, position, time, self._random)
+        self.acquisitions += 1

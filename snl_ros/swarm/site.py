@@ -1,0 +1,56 @@
+"""What all robots know beforehand: the anchors, the bounds and the radios' fixed corrections."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model import Floats, Positions, Settings, Status
+from ..quality.problems import height_of
+from ..quality.verdict import UNKNOWN_SIZE_M
+from .fix import Fix
+from .packet import Frame, key_of
+
+
+class Site:
+    def __init__(self, settings: Settings, dimension: int, anchors: Positions) -> None:
+        self.settings, self.dimension = settings, dimension
+        self.box = settings.bounds.box(dimension)
+        points = np.zeros((len(anchors), 3))
+        points[:, : anchors.dimension] = anchors.coordinates
+        self.height = height_of(anchors, settings) if dimension == 2 else 0.0
+        raised = dimension == 2 and anchors.dimension == 3
+        self.points: Floats = points[:, :dimension]
+        self.variance: Floats = anchors.sigma**2
+        self.anchors = dict(zip(anchors.ids, map(tuple, self.points.tolist())))
+        self.index = {name: row for row, name in enumerate(anchors.ids)}
+        self.by_key = {key_of(name): row for name, row in self.index.items()}
+        self._rises = dict(zip(anchors.ids, (points[:, 2] - self.height).tolist())) if raised else {}
+
+    @property
+    def centre(self) -> Floats:
+        return self.points.mean(axis=0) if len(self.points) else np.zeros(self.dimension)
+
+    def unplaced(self, status: Status) -> Fix:
+        """For a robot that `robots` names but that has no position: the middle of the site, at any time."""
+        size = max(float(np.ptp(self.points, axis=0).max()) if len(self.points) else 0.0, UNKNOWN_SIZE_M)
+        return Fix.at_rest(math.inf, self.centre, size**2 * np.eye(self.dimension), status)
+
+    def length(self, own: str, other: str, distance: float, offset: float) -> float:
+        """The distance in the robots' space that a range stands for, given the radios' common `offset`."""
+        radio = self.settings.radio
+        if radio.offsets:
+            offset += radio.offsets.get(own, 0.0) + radio.offsets.get(other, 0.0)
+        length = max(distance - offset, 0.0) / (radio.scale or 1.0)
+        rise = self._rises.get(other)
+        return math.sqrt(max(length * length - rise * rise, 0.0)) if rise else length
+
+    def frame(self, usual_range: float) -> Frame:
+        """The normalisation that `swarm.origin` and `swarm.scale` give, or else the anchors."""
+        options, centre = self.settings.swarm, self.centre
+        size = math.sqrt(np.sum((self.points - centre) ** 2) / max(len(self.points), 1))
+        origin = (*options.origin, 0.0)[: self.dimension] if options.origin else tuple(centre.tolist())
+        return Frame(
+            len(self.points), options.scale or (size if size > 1e-6 else max(usual_range, 1e-6)), origin
+        )

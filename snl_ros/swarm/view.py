@@ -1,0 +1,139 @@
+"""One round's view from a robot: every anchor and neighbour that it has a live link to, as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from ..model import Bools, Floats
+from .neighbourhood import Neighbourhood
+from .packet import SAMPLES, State
+from .peer import Peer
+from .placement import Evidence
+from .site import Site
+
+MAX_ANCHORS_USED = 16
+"""The nearest ones. More add work, and hardly any accuracy."""
+
+SURPRISE_M_S = 0.5
+"""How fast a neighbour's last packet goes wrong, beyond what its velocity predicts."""
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    names: tuple[str, ...]
+    peers: tuple[Peer | None, ...]
+    """None for an anchor."""
+    states: tuple[State | None, ...]
+    table: Floats
+    """(m, columns), which the properties name."""
+    dimension: int
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def only(self, keep: list[bool]) -> View:
+        if all(keep):
+            return self
+        names, peers, states = (tuple(compress(c, keep)) for c in (self.names, self.peers, self.states))
+        return View(names, peers, states, self.table[keep], self.dimension)  # type: ignore[arg-type]
+
+    def where(self, test: Callable[[State], bool], *, anchors: bool = True) -> View:
+        """The neighbours that pass `test`, and the anchors."""
+        return self.only([anchors if state is None else test(state) for state in self.states])
+
+    def evidence(self) -> Evidence:
+        # Most of a large uncertainty is shared by neighbours, and does not help one to move against the other.
+        slack = np.minimum(self.spread**2, 2 * self.variance)
+        return Evidence(self.points, self.distance, self.variance + slack)
+
+    @property
+    def distance(self) -> Floats:
+        return self.table[:, 0]
+
+    @property
+    def age(self) -> Floats:
+        """Of each range."""
+        return self.table[:, 1]
+
+    @property
+    def variance(self) -> Floats:
+        return self.table[:, 2]
+
+    @property
+    def interval(self) -> Floats:
+        """Each link's usual time between ranges."""
+        return self.table[:, 3]
+
+    @property
+    def spread(self) -> Floats:
+        """The other end's own sigma."""
+        return self.table[:, 4]
+
+    @property
+    def push(self) -> Floats:
+        """What the other end last said of this link's force."""
+        return self.table[:, 5]
+
+    @property
+    def mutual(self) -> Floats:
+        """1 where the other end also moves to fit this link, else 0."""
+        return self.table[:, 6]
+
+    @property
+    def points(self) -> Floats:
+        """(m, d): where the other end was when the range was taken."""
+        return self.table[:, 7 : 7 + self.dimension]
+
+    @property
+    def samples(self) -> Floats:
+        """(m, d, SAMPLES): draws of the other end's error."""
+        return self.table[:, 7 + self.dimension :].reshape(-1, self.dimension, SAMPLES)
+
+    @property
+    def is_anchor(self) -> Bools:
+        return np.array([peer is None for peer in self.peers], bool)
+
+    @property
+    def robots(self) -> list[State]:
+        return [state for state in self.states if state is not None]
+
+
+def look(around: Neighbourhood, site: Site, time: float, offset: float, wander: float) -> View:
+    """The view at `time`, with ranges corrected by `offset` and given `wander` on top of their noise."""
+    d, fixed = site.dimension, site.settings.radio.sigma
+    noise, exact = fixed or around.noise.sigma, (0.0,) * (d * SAMPLES)
+    anchors, robots = [], []
+    for name, link in around.links.items():
+        peer = around.peers.get(name)
+        if (peer is None and name not in site.anchors) or link.expired(time):
+            continue
+        distance, sigma, taken = link.newest
+        age = time - taken
+        # A range that outlives its interval would otherwise count again and again.
+        overdue = max(age / link.interval, 1.0) ** 2
+        if name in site.anchors:
+            variance = ((sigma or noise) ** 2 + wander**2) * overdue + site.variance[site.index[name]]
+            distance = site.length(around.name, name, distance, offset)
+            row = (distance, age, variance, link.interval, 0, 0, 0, *site.anchors[name], *exact)
+            anchors.append((name, None, None, row))
+        elif peer is not None and peer.packet is not None and peer.speaks(time):
+            state, report = peer.packet.state, peer.packet.links.get(around.key)
+            # Both ends must correct and weigh a link alike, or it would push the pair along.
+            distance = site.length(around.name, name, distance, (offset + state.offset) / 2)
+            white = sigma**2 or (noise**2 + (fixed or state.noise) ** 2) / 2
+            silence = max(time - peer.heard - link.interval, 0.0)
+            variance = (white + wander**2) * overdue + (SURPRISE_M_S * silence) ** 2
+            push, mutual = (report.push, report.push != 0) if report else (0.0, False)
+            point = [x + v * (taken - peer.sent) for x, v in zip(state.position, state.velocity)]
+            row = (distance, age, variance, link.interval, state.spread, push, mutual, *point, *state.samples)
+            robots.append((name, peer, state, row))
+    if len(anchors) > MAX_ANCHORS_USED:
+        anchors = sorted(
+            sorted(anchors, key=lambda entry: entry[3][0])[:MAX_ANCHORS_USED], key=lambda e: e[0]
+        )
+    names, peers, states, rows = zip(*anchors, *robots) if anchors or robots else ((), (), (), ())
+    return View(names, peers, states, np.array(rows, float).reshape(-1, 7 + d + d * SAMPLES), d)

@@ -1,0 +1,52 @@
+"""What an agent tells its user is wrong."""
+
+from __future__ import annotations
+
+from .following import Following
+from .member import FOLD_S, Member
+from .neighbourhood import LINGER_S, Neighbourhood
+from .site import Site
+
+RECENT_S = 5.0
+"""For how long a dropped packet is mentioned."""
+
+NAMES_SHOWN = 5
+
+
+def warnings_of(
+    around: Neighbourhood, site: Site, member: Member | None, time: float, *, alone: bool
+) -> dict[str, str]:
+    found = {}
+    if around.name in site.anchors:
+        found["own_id"] = f"{around.name!r} is an anchor's id, so its agent has nothing to estimate"
+    if time - around.problem[0] < RECENT_S:
+        found["packets"] = around.problem[1]
+    silent = [
+        name
+        for name, peer in around.peers.items()
+        if time - max(peer.heard, peer.since) > LINGER_S and name in around.links
+        if not around.links[name].expired(time)
+    ]
+    if silent:
+        found["silent_neighbours"] = (
+            f"{around.name!r} ranges to {_listed(silent)} but gets no packet from there: "
+            "no agent runs there, the network is split, or it is an anchor that we were not given"
+        )
+    elif alone and not around.peers:
+        found["anchors_only"] = f"{around.name!r} has no range to another robot, and uses its anchors alone"
+    if member is not None and isinstance(member.phase, Following):
+        screen = member.phase.track.screen
+        if blocked := [name for name, lasting in zip(screen.names, screen.blocked) if lasting]:
+            found["blocked_links"] = f"the ranges from {around.name!r} to {_listed(blocked)} are not believed"
+        if member.phase.strained_s > FOLD_S:
+            off = [name for name, is_off in zip(screen.names, screen.off) if is_off]
+            found["misfit"] = (
+                f"the ranges from {around.name!r} to {_listed(off) or 'its neighbours'} do not fit: "
+                "a fold, a wall, or an anchor that is misplaced or has another's id"
+            )
+    return found
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    return ", ".join(map(repr, names[:NAMES_SHOWN])) + more
