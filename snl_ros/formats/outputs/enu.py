@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...model import Estimates, Floats, Links, Positions, Settings
 
-Located = TypeVar("Located", Estimates, Positions, Links)
+Located = TypeVar("Located", bound=Estimates | Positions | Links)
 
 
 def to_enu(located: Located, settings: Settings) -> Located:
@@ -22,21 +22,20 @@ def to_enu(located: Located, settings: Settings) -> Located:
         axes = points.shape[1]
         return (points - origin[:axes]) @ turn[:axes, :axes].T
 
+    changes: dict[str, Any]
     if isinstance(located, Positions):
-        return replace(located, coordinates=moved(located.coordinates))
-    if isinstance(located, Links):
-        return replace(located, points=moved(located.points))
-    dimension = located.positions.shape[1]
-    rotation, velocities, spreads = (
-        turn[:dimension, :dimension],
-        located.velocities,
-        located.velocity_covariances,
-    )
-    return replace(
-        located,
-        positions=moved(located.positions),
-        covariances=rotation @ located.covariances @ rotation.T,
-        velocities=None if velocities is None else velocities @ rotation.T,
-        velocity_covariances=None if spreads is None else rotation @ spreads @ rotation.T,
-        height=located.height - float(origin[2]),
-    )
+        changes = {"coordinates": moved(located.coordinates)}
+    elif isinstance(located, Links):
+        changes = {"points": moved(located.points)}
+    else:
+        dimension = located.positions.shape[1]
+        rotation = turn[:dimension, :dimension]
+        velocities, spreads = located.velocities, located.velocity_covariances
+        changes = {
+            "positions": moved(located.positions),
+            "covariances": rotation @ located.covariances @ rotation.T,
+            "velocities": None if velocities is None else velocities @ rotation.T,
+            "velocity_covariances": None if spreads is None else rotation @ spreads @ rotation.T,
+            "height": located.height - float(origin[2]),
+        }
+    return replace(located, **changes)

@@ -28,6 +28,9 @@ SIZE_M = 0.2
 SIGMAS = 3
 """An ellipsoid's semi-axes, in standard deviations."""
 
+MAX_DETAILED = 100
+"""Robots with a label and an ellipsoid. More could not be read, and drawing them would stall the poses."""
+
 AXIS_LIMITS_M = (0.01, 20.0)
 """An ellipsoid's axes. RViz rejects 0, and a longer one would hide the scene."""
 
@@ -38,15 +41,17 @@ def markers(
     """A `MarkerArray` that replaces the one before it."""
     pen = _Pen(build, header)
     robots, posts = in_3d(estimates.positions, estimates.height), in_3d(anchors.coordinates, estimates.height)
-    states = list(zip(estimates.ids, estimates.status))
+    doubtful_first = sorted(range(len(estimates)), key=lambda row: estimates.status[row] is Status.OK)
+    detailed = sorted(doubtful_first[:MAX_DETAILED])
+    states = [(estimates.ids[row], estimates.status[row]) for row in detailed]
     names = [robot if status is Status.OK else f"{robot}:{status}" for robot, status in states]
     drawn = [
         pen.clear(),
         *pen.batch("anchors", "CUBE_LIST", posts, [ANCHOR] * len(posts)),
-        *pen.labels("anchor_labels", posts, anchors.ids),
-        *pen.batch("robots", "SPHERE_LIST", robots, [STATUS_COLOURS[status] for _, status in states]),
-        *pen.labels("robot_labels", robots, names),
-        *pen.ellipsoids(robots, estimates),
+        *pen.labels("anchor_labels", posts[:MAX_DETAILED], anchors.ids),
+        *pen.batch("robots", "SPHERE_LIST", robots, [STATUS_COLOURS[status] for status in estimates.status]),
+        *pen.labels("robot_labels", robots[detailed], names),
+        *pen.ellipsoids(robots[detailed], estimates.covariances[detailed], [status for _, status in states]),
     ]
     if links is not None:
         segments = in_3d(links.points, estimates.height)[links.ends]
@@ -86,14 +91,13 @@ class _Pen:
         for number, (pose, text) in enumerate(zip(places, texts)):
             yield self._draw(group, "TEXT_VIEW_FACING", pose, [0, 0, SIZE_M], colour, id=number, text=text)
 
-    def ellipsoids(self, centres: Floats, estimates: Estimates) -> Iterator[Any]:
-        for row, (pose, length, (x, y, z, w)) in enumerate(
-            zip(self._build.places(centres), *_principal_axes(estimates.covariances))
-        ):
-            if estimates.status[row] is not Status.LOST:
+    def ellipsoids(self, centres: Floats, covariances: Floats, states: Sequence[Status]) -> Iterator[Any]:
+        shapes = zip(states, self._build.places(centres), *_principal_axes(covariances))
+        for number, (status, pose, lengths, (x, y, z, w)) in enumerate(shapes):
+            if status is not Status.LOST:
                 pose.orientation = self._build.new("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
-                colour = self._build.colour(STATUS_COLOURS[estimates.status[row]], alpha=0.25)
-                yield self._draw("covariances", "SPHERE", pose, length, colour, id=row)
+                colour = self._build.colour(STATUS_COLOURS[status], alpha=0.25)
+                yield self._draw("covariances", "SPHERE", pose, lengths, colour, id=number)
 
     def _draw(
         self, group: str, shape: str, pose: Any, size: Sequence[float], colour: Any, **more: Any

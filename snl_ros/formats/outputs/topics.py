@@ -28,7 +28,7 @@ MARKER_PERIOD_S = 0.09
 """Pictures are for eyes: about ten a second, whatever the rate."""
 
 MARKER_PERIOD_PER_ROBOT_S = 0.005
-"""Drawing a robot takes about 0.3 ms: a large swarm is drawn seldom enough to leave ticks their time."""
+"""Drawing takes up to 0.3 ms a robot: a large swarm is drawn seldom, to leave ticks their time."""
 
 Wanted = Callable[[str], bool]
 

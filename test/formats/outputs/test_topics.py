@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -181,6 +182,13 @@ def test_markers_are_drawn_about_ten_times_a_second_even_after_the_clock_goes_ba
     source, times = topics(), [*np.arange(100, 101, 1 / 30), 5.0]
     drawn_at = [time for time in times if "markers" in sent(estimates(time=time), source)]
     assert (len(drawn_at), drawn_at[-1]) == (11, 5.0)
+
+
+def test_a_large_swarm_is_drawn_whole_and_its_doubtful_robots_in_detail():
+    swarm = estimates(tuple(map(str, range(300))))
+    messages = sent(replace(swarm, status=(*swarm.status[1:], Status.AMBIGUOUS)))
+    labels = [each.text for each in drawn(messages, "robot_labels")]
+    assert (len(drawn(messages, "robots")[0].points), len(labels), labels[-1]) == (300, 100, "299:ambiguous")
 
 
 def test_a_tick_with_no_robot_is_still_sent():

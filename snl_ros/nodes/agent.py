@@ -1,0 +1,73 @@
+"""The `agent` node: one robot's own position, from its own ranges and its neighbours' packets."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..formats.outputs import robot_topic
+from ..model import SettingError, Settings
+from ..model.ids import check_id
+from ..swarm import Agent
+from . import ros
+from .estimating import EstimatingNode
+from .exchange import Exchange
+from .intake import Intake
+from .outlets import Outlets
+
+
+class AgentNode(EstimatingNode):
+    def __init__(self) -> None:
+        super().__init__("agent")
+        robot = self.option("id", "", "This robot's id, as its ranges name it after `aliases`.")
+        if not robot:
+            raise SettingError("""setting id: name this robot, as in -p "id:='uav1'\"""")
+        under = self.option("input_namespace", "", "Where this robot's own input topics lie. Unset: shared.")
+        self.configure("agent")
+        self.estimator = Agent(check_id(robot), self.settings, self.anchors)
+        self.outlets = Outlets(self, _narrowed(self.settings, robot), swarm=False)
+        self.intake = Intake(self, self.settings, self.anchors, under=under)
+        self._exchange = Exchange(self, robot, self._on_packet, self._on_hello)
+        self.serve(f"agent {robot}", services=robot_topic(robot, ""))
+        self.on_change(_refuse)
+        ros.at_rate(self, self.estimator.round_rate, lambda: self.guarded(self._round))
+        ros.at_rate(self, self.settings.rate, lambda: self.guarded(self._publish))
+        self.get_logger().info(f"agent {robot}; waiting for ranges")
+
+    def _round(self) -> None:
+        self.intake.take().feed(self.estimator)
+        if time := ros.now(self):
+            result = self.estimator.step(time)
+            if result.packet is not None:
+                self._exchange.send(result.packet)
+            self._exchange.follow(self.estimator.neighbours)
+            self._exchange.greet(result.hello)
+
+    def _publish(self) -> None:
+        if time := ros.now(self):
+            self.publish(self.estimator.estimate(time))
+
+    def _on_packet(self, sender: str, packet: bytes) -> None:
+        self.guarded(lambda: self.estimator.receive(sender, packet, ros.now(self)))
+
+    def _on_hello(self, sender: str) -> None:
+        self.guarded(lambda: self.estimator.greet(sender, ros.now(self)))
+
+
+def _narrowed(settings: Settings, robot: str) -> Settings:
+    """Agents share one config, but each must advertise its own topics only."""
+    px4 = {name: topic for name, topic in settings.output.px4.items() if name == robot}
+    return replace(settings, robots=(robot,), output=replace(settings.output, px4=px4))
+
+
+def _refuse(changes: dict[str, Any]) -> None:
+    if changes:
+        raise SettingError(f"setting {next(iter(changes))}: an agent takes no change while it runs")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return ros.run(AgentNode, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

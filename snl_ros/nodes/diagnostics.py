@@ -1,0 +1,74 @@
+"""A node's health, on `/diagnostics` and, at a limited rate, in its log."""
+
+import itertools
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+
+from ..formats.outputs import Messages
+from ..model import Calibration, Health
+from . import ros
+
+PERIOD_S = 1.0
+"""What ROS's diagnostic tools expect."""
+
+REPEAT_S = 10.0
+"""A warning whose text changes is logged again no sooner than this. Any other is logged once."""
+
+MAX_LINES = 20
+"""Warnings that one report logs, and warnings or robots that it lists."""
+
+FAILURE = "failure"
+"""The key of the warning that no estimate could be made, which is the only one of level ERROR."""
+
+
+class Diagnostics:
+    def __init__(self, node: Node, name: str) -> None:
+        self._node, self._name = node, name
+        self._build = Messages(ros.message_class, frame_id="")
+        self._publisher = ros.advertise(node, DiagnosticArray, "/diagnostics", ros.RELIABLE)
+        self._logged: dict[str, tuple[float, str]] = {}
+
+    def report(self, health: Health, summary: str) -> None:
+        self._log(health.warnings)
+        if not self._publisher.get_subscription_count():
+            return
+        warnings = dict(itertools.islice(health.warnings.items(), MAX_LINES))
+        level = "ERROR" if FAILURE in health.warnings else "WARN" if warnings else "OK"
+        values = {name: str(count) for name, count in health.counts.items()}
+        values |= {f"warning.{key}": text for key, text in warnings.items()}
+        status = [self._entry("health", level, "; ".join([summary, *warnings.values()]), values)]
+        if health.calibration is not None:
+            status.append(self._entry("calibration", "OK", "see save_config", _learnt(health.calibration)))
+        self._publisher.publish(
+            DiagnosticArray(header=self._build.header(ros.now(self._node)), status=status)
+        )
+
+    def _entry(self, part: str, level: str, text: str, values: Mapping[str, str]) -> Any:
+        return self._build.diagnostic(f"{self._name}: {part}", level, text, values, self._name)
+
+    def _log(self, warnings: Mapping[str, str]) -> None:
+        now = time.monotonic()
+        logged = {
+            key: last for key, last in self._logged.items() if key in warnings or now - last[0] < REPEAT_S
+        }
+        due = [
+            (key, text)
+            for key, text in warnings.items()
+            if key not in logged or (text != logged[key][1] and now - logged[key][0] >= REPEAT_S)
+        ]
+        for key, text in due[:MAX_LINES]:
+            self._node.get_logger().warning(text)
+            logged[key] = now, text
+        self._logged = logged
+
+
+def _learnt(calibration: Calibration) -> dict[str, str]:
+    """Under the names of the settings that fix them."""
+    values = {f"radio.{name}": value for name, value in calibration.as_settings()["radio"].items()}
+    for robot, agility in itertools.islice(calibration.agility.items(), MAX_LINES):
+        values[f"motion.robots.{robot}"] = agility
+    return {name: f"{value:.5g}" for name, value in values.items()}

@@ -1,0 +1,167 @@
+"""Subscribes to the input topics, as they appear, and keeps what they bring until the next tick."""
+
+import functools
+import math
+import threading
+import time
+from collections import Counter
+
+from rclpy.node import Node
+
+from ..formats.inputs import Inputs, Readings
+from ..formats.inputs.patterns import absolute
+from ..model import Health, InputError, Positions, Settings
+from . import ros
+from .feed import Burst, Feed
+
+SURVEY_PERIOD_S = 0.5
+"""How often the graph is searched for new topics."""
+
+SILENCE_S = 3.0
+"""A topic this long without a message is reported. DDS may need a second or two to connect."""
+
+RECENT_S = 5.0
+"""How long a warning outlasts its cause."""
+
+JUMP_S = 0.5
+"""The clock has jumped when it goes back by more than this."""
+
+MAX_NAMED = 5
+"""Silent topics that one warning names."""
+
+MAX_TOPICS = 1000
+"""Input topics of one node: one for each ordered pair of 32 radios."""
+
+
+class Intake:
+    """`take` and `reset` may be called from another thread than the executor's."""
+
+    def __init__(
+        self,
+        node: Node,
+        settings: Settings,
+        anchors: Positions | None,
+        *,
+        under: str = "",
+        ranges: bool = True,
+    ) -> None:
+        """Inputs other than `anchors` lie `under` a namespace. Without `ranges`, only anchors are read."""
+        self._node, self._ranges, self._own = node, ranges, settings.inputs
+        self._inputs, self._lock = Inputs(settings, anchors, live=True), threading.Lock()
+        self._namespace = absolute(under, node.get_namespace()) if under else node.get_namespace()
+        self._feeds: dict[str, Feed] = {}
+        """By the topic's name after remapping."""
+        self._counts: Counter[str] = Counter()
+        self._notes: dict[str, tuple[float, str]] = {}
+        self._started, self._latest = time.monotonic(), 0.0
+        self._expected: dict[str, tuple[str, str]] = {}
+        """The topics subscribed from the start, each with its name before remapping and its namespace."""
+        for topic, kind in self._inputs.expected.items():
+            namespace = node.get_namespace() if topic == "anchors" else self._namespace
+            if kind and self._wants(name := absolute(topic, namespace), kind, namespace):
+                self._expected[node.resolve_topic_name(ros.checked(name))] = name, namespace
+                self._open(name, kind)
+        ros.every(node, SURVEY_PERIOD_S, self._survey)
+
+    def take(self) -> Readings:
+        with self._lock:
+            return self._inputs.take()
+
+    def reset(self) -> None:
+        with self._lock:
+            self._inputs.reset()
+
+    def health(self) -> Health:
+        with self._lock:
+            health = self._inputs.health()
+        now = time.monotonic()
+        self._notes = {key: note for key, note in self._notes.items() if now - note[0] < RECENT_S}
+        warnings = {key: text for key, (_, text) in self._notes.items()}
+        return Health(
+            self._counts + Counter(health.counts), self._silences(now) | warnings | dict(health.warnings)
+        )
+
+    def _survey(self) -> None:
+        """Follow the publishers: topics come and go, and a driver may give a standard name its own type."""
+        if len(self._feeds) >= MAX_TOPICS:
+            for topic in self._feeds.keys() - self._expected.keys():
+                if not self._node.count_publishers(topic):
+                    self._close(topic)
+        for topic, kinds in self._node.get_topic_names_and_types():
+            if topic not in self._feeds or kinds != [self._feeds[topic].kind]:
+                try:
+                    self._follow(topic, kinds)
+                except InputError as error:
+                    self._note(f"unread {topic}", f"cannot read {topic}: {error}")
+
+    def _follow(self, topic: str, kinds: list[str]) -> None:
+        if topic in self._feeds:
+            kinds = [info.topic_type for info in self._node.get_publishers_info_by_topic(topic)]
+            if not kinds or self._feeds[topic].kind in kinds:
+                return
+            self._close(topic)
+        name, namespace = self._expected.get(topic, (topic, self._namespace))
+        kind = next((kind for kind in kinds if self._wants(name, kind, namespace)), None)
+        if kind is not None:
+            self._open(name, kind)
+        elif topic in self._expected:
+            raise InputError(f"it carries {kinds[0]}; describe that message under `inputs`")
+
+    def _close(self, topic: str) -> None:
+        feed = self._feeds.pop(topic)
+        feed.close()
+        with self._lock:
+            self._inputs.forget(feed.name)
+
+    def _wants(self, name: str, kind: str, namespace: str) -> bool:
+        with self._lock:
+            return self._inputs.wants(name, kind, namespace) and (
+                self._ranges or self._inputs.carries_anchors(name)
+            )
+
+    def _open(self, name: str, kind: str) -> None:
+        topic, anchors = self._node.resolve_topic_name(name), self._inputs.carries_anchors(name)
+        if len(self._feeds) >= MAX_TOPICS:
+            raise InputError(f"it is past the limit of {MAX_TOPICS:,} input topics")
+        if topic not in self._feeds:
+            deliver = functools.partial(self._deliver, name, anchors)
+            self._feeds[topic] = Feed(self._node, name, kind, deliver, anchors=anchors)
+
+    def _deliver(self, name: str, anchors: bool, burst: Burst) -> None:
+        now = ros.now(self._node)
+        if now < self._latest - JUMP_S:
+            self.reset()
+        self._latest = now
+        if burst.shed:
+            self._counts["messages_shed"] += burst.shed
+            self._note("messages_shed", f"{name} outruns the node, which sheds the oldest; use range_batches")
+        if not now and not anchors:
+            self._counts["dropped_before_clock"] += len(burst.messages)
+            return
+        with self._lock:
+            for message in burst.messages:
+                self._inputs.read(name, message, now)
+            for _ in range(burst.undecodable):
+                self._inputs.reject(name, "it cannot be decoded; has the sender another version of its type?")
+
+    def _note(self, key: str, text: str) -> None:
+        self._notes[key] = time.monotonic(), text
+
+    def _silences(self, now: float) -> dict[str, str]:
+        """The standard topics are alternatives, so an unused one is named only when all are silent."""
+        if not ros.now(self._node):
+            return {"clock": "use_sim_time is set, but nothing has come on /clock"}
+        feeds = {topic: feed for topic, feed in self._feeds.items() if not feed.anchors}
+        missing = [
+            absolute(own.topic, self._namespace) if own.topic else name
+            for name, own in self._own.items()
+            if name not in self._inputs.matched
+        ]
+        silent = dict.fromkeys(missing, now - self._started)
+        nothing = all(now - (feed.heard_at or -math.inf) > SILENCE_S for feed in feeds.values())
+        for topic, feed in feeds.items():
+            if nothing or feed.heard_at or topic not in self._expected:
+                silent[topic] = now - (feed.heard_at or feed.opened_at)
+        ages = [f"{topic} for {age:.0f} s" for topic, age in silent.items() if age > SILENCE_S]
+        more = f", and {len(ages) - MAX_NAMED} more topics" if len(ages) > MAX_NAMED else ""
+        return {"silent": f"silent input: no message on {', '.join(ages[:MAX_NAMED])}{more}"} if ages else {}

@@ -1,0 +1,100 @@
+"""The `localizer` node: every robot's position, from all the ranges, in one place.
+
+The executor's thread takes messages in. Another owns the tracker, so that a slow solve never blocks intake,
+and a third runs cold starts, so that a newcomer never stalls the robots already tracked.
+"""
+
+import sys
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from ..solvers import check_available
+from ..tracking import Tracker
+from . import ros
+from .estimating import EstimatingNode
+from .intake import Intake
+from .outlets import Outlets
+
+SWITCH_INTERVAL_S = 0.001
+"""How long a thread waits for Python's lock, as a tick does after each large numpy call. Usually 5 ms."""
+
+SKIPPED_SHARE = 0.2
+"""Of the ticks since the last report. A busy computer skips a few; more than this is worth a warning."""
+
+
+class Localizer(EstimatingNode):
+    def __init__(self) -> None:
+        super().__init__("localizer")
+        self.configure("localizer")
+        check_available(self.settings)
+        self._worker, self._cold_starts = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._next: Future[None] | None = None
+        self._time, self._tick_s = 0.0, 0.0
+        self._reported = {"ticks": 0, "ticks_skipped": 0}
+        self._closing = False
+        self.estimator = Tracker(self.settings, self.anchors, executor=self._cold_starts)
+        self.outlets = Outlets(self, self.settings)
+        self.intake = Intake(self, self.settings, self.anchors)
+        self.serve(self.get_fully_qualified_name())
+        self.on_change(self._reconfigure)
+        ros.at_rate(self, self.settings.rate, self._request_tick)
+        self.get_logger().info(
+            f"solver {self.settings.solver}, {self.settings.rate:g} Hz; waiting for ranges"
+        )
+
+    def defer(self, job: Callable[[], None]) -> None:
+        self._worker.submit(self.guarded, job)
+
+    def warnings(self) -> dict[str, str]:
+        found = super().warnings()
+        made, skipped = (self.counts[name] - before for name, before in self._reported.items())
+        self._reported = {name: self.counts[name] for name in self._reported}
+        if skipped > SKIPPED_SHARE * (made + skipped):
+            found["overload"] = (
+                f"skipped {skipped} of {made + skipped} ticks; the last took {1e3 * self._tick_s:.0f} ms. "
+                "Lower `rate`, or use a faster solver"
+            )
+        return found
+
+    def destroy_node(self) -> None:
+        self._closing = True
+        wait([self._worker.submit(lambda: None)], ros.EXIT_PATIENCE_S)  # A tick may be publishing.
+        for threads in (self._worker, self._cold_starts):
+            threads.shutdown(wait=False, cancel_futures=True)
+        super().destroy_node()
+
+    def _request_tick(self) -> None:
+        """At most one tick waits behind the one that runs, and it reads the clock only when it starts."""
+        if self._next is None or self._next.running() or self._next.done():
+            self._next = self._worker.submit(self.guarded, self._tick)
+        else:
+            self.counts["ticks_skipped"] += 1
+
+    def _tick(self) -> None:
+        began = time.monotonic()
+        self.intake.take().feed(self.estimator)
+        before, self._time = self._time, ros.now(self)
+        if self._time in (0.0, before) or self._closing:  # Simulated time may be paused, or not started.
+            return
+        estimates = self.estimator.step(self._time)
+        if not self._closing:
+            self.publish(estimates, self.estimator)
+        self.counts["ticks"] += 1
+        self._tick_s = time.monotonic() - began
+
+    def _reconfigure(self, changes: dict[str, Any]) -> None:
+        settings = self.settings.updated(changes)
+        check_available(settings)
+        self.settings = settings
+        self.defer(lambda: self.estimator.configure(settings))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    return ros.run(Localizer, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

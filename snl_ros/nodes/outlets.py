@@ -1,0 +1,79 @@
+"""The publishers of a node's outputs."""
+
+import itertools
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from rclpy.node import Node
+
+from ..formats.outputs import Scene, Topics
+from ..formats.outputs.topics import ROBOT_TOPICS, TF_TOPIC, TF_TYPE
+from ..model import Estimates, InputError, SettingError, Settings
+from . import ros
+
+ADVERTISED_ROBOTS = 64
+"""Robots whose topics are listed before anyone subscribes. Thousands of idle topics would swamp discovery."""
+
+SURVEY_PERIOD_S = 0.5
+"""How often the graph is searched for subscribers to the other robots' topics."""
+
+
+class Outlets:
+    """Builds and publishes each output that has a subscriber. One thread calls it."""
+
+    def __init__(self, node: Node, settings: Settings, *, swarm: bool = True, robots: bool = True) -> None:
+        """`swarm` and `robots` choose the topics that describe all robots, and those of each one."""
+        self._node, self._topics, self._per_robot = node, Topics(ros.message_class, settings), robots
+        self._fixed = self._open(self._topics.swarm_types() if swarm else {})
+        self._fixed |= self._open_consumers() if robots else {}
+        self._robots: dict[str, Any] = {}
+        self._ids: tuple[str, ...] = ()
+        self._surveyed_at = -math.inf
+        self._survey()
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        return {"collision": self._topics.collisions[0]} if self._topics.collisions else {}
+
+    def publish(self, estimates: Estimates, scene: Scene | None = None) -> None:
+        heard = {
+            topic: out for topic, out in (self._fixed | self._robots).items() if out.get_subscription_count()
+        }
+        for topic, message in self._topics.messages(estimates, scene, heard.__contains__):
+            heard[topic].publish(message)
+        if estimates.ids != self._ids or time.monotonic() - self._surveyed_at > SURVEY_PERIOD_S:
+            self._ids = estimates.ids
+            self._survey()
+
+    def _open(self, types: Mapping[str, str]) -> dict[str, Any]:
+        return {
+            topic: ros.advertise(self._node, ros.message_class(kind), ros.checked(topic), ros.RELIABLE)
+            for topic, kind in types.items()
+        }
+
+    def _open_consumers(self) -> dict[str, Any]:
+        types = self._topics.consumer_types()
+        try:
+            ros.message_class(TF_TYPE)
+        except InputError:
+            types.pop(TF_TOPIC, None)
+        try:
+            return self._open(types)
+        except InputError as error:
+            raise SettingError(f"setting output.px4: {error}") from None
+
+    def _survey(self) -> None:
+        """Advertise for robots that came, and withdraw the topics of those that left once nobody listens."""
+        self._surveyed_at = time.monotonic()
+        offered = self._topics.robot_types() if self._per_robot else {}
+        wanted = set(itertools.islice(offered, ADVERTISED_ROBOTS * len(ROBOT_TOPICS)))
+        if len(wanted) < len(offered):
+            prefix = self._node.get_namespace().rstrip("/") + "/"
+            graph = {name.removeprefix(prefix) for name, _ in self._node.get_topic_names_and_types()}
+            wanted |= (graph & offered.keys()) - self._robots.keys()
+        for topic in self._robots.keys() - wanted:
+            if topic not in offered and not self._robots[topic].get_subscription_count():
+                self._node.destroy_publisher(self._robots.pop(topic))
+        self._robots |= self._open({topic: offered[topic] for topic in wanted - self._robots.keys()})

@@ -1,0 +1,87 @@
+"""The `simulator` node: a swarm's ranges and anchors on the input topics, and its truth."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseArray
+from sensor_msgs.msg import PointCloud2, Range
+from visualization_msgs.msg import MarkerArray
+
+from ..evaluation.simulation import Scenario, Simulation
+from ..formats.outputs import Messages, robot_topic
+from ..formats.outputs.measurements import anchors_message, batch_message, range_messages
+from ..formats.outputs.state import in_3d
+from ..model import Ranges, natural_key
+from . import ros
+from .feed import QUEUE_DEPTH
+from .parameters import ConfiguredNode
+
+MAX_CATCH_UP_S = 0.5
+"""After a stall or a jump of the clock, older ranges are never sent."""
+
+
+class Simulator(ConfiguredNode):
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._build = Messages(ros.message_class, self.option("frame_id", "map", "The anchors' frame."))
+        self._batches = self.option("batches", False, "Send `range_batches` instead of single `ranges`.")
+        self._per_robot = self.option("per_robot", False, "Send each robot's ranges under `robots/ID/`.")
+        self._start = self.option(
+            "start", 0.0, "The ROS time of the scenario's time 0, in s. 0: on start-up."
+        )
+        self._simulation = Simulation(self.settings_from(Scenario().updated))
+        self._sent_until = -math.inf
+        self._outlets: dict[str, Any] = {}
+        self._truth = ros.advertise(self, PoseArray, "truth", ros.RELIABLE)
+        anchors = ros.advertise(self, MarkerArray, "anchors", ros.latched(1))
+        anchors.publish(anchors_message(self._build, ros.now(self), self._simulation.anchors))
+        # Each round is sent soon after its last range, however the timer falls.
+        ros.at_rate(self, 10 * self._simulation.scenario.rate, self._tick)
+
+    def _tick(self) -> None:
+        now = ros.now(self)
+        self._start = self._start or now
+        time = now - self._start
+        oldest = time - MAX_CATCH_UP_S - 1 / self._simulation.scenario.rate
+        ranges = self._simulation.ranges(max(min(self._sent_until, time), oldest), time)
+        self._sent_until = time
+        if not len(ranges):
+            return
+        self._send(replace(ranges, time=ranges.time + self._start))
+        if self._truth.get_subscription_count():
+            truth = self._simulation.truth(time)
+            order = sorted(range(len(truth)), key=lambda row: natural_key(truth.ids[row]))
+            poses = self._build.places(in_3d(truth.coordinates[order], 0.0))
+            self._truth.publish(PoseArray(header=self._build.header(now), poses=poses))
+
+    def _send(self, ranges: Ranges) -> None:
+        leaf, kind = ("range_batches", PointCloud2) if self._batches else ("ranges", Range)
+        shares = {leaf: ranges}
+        if self._per_robot:
+            # As with real radios, only the end that asked learns a range.
+            askers = ranges.ends[:, 0]
+            shares = {
+                robot_topic(ranges.ids[asker], leaf): ranges[askers == asker] for asker in np.unique(askers)
+            }
+        for topic, share in shares.items():
+            if topic not in self._outlets:
+                self._outlets[topic] = ros.advertise(self, kind, topic, ros.best_effort(QUEUE_DEPTH))
+            for message in self._messages(share):
+                self._outlets[topic].publish(message)
+
+    def _messages(self, ranges: Ranges) -> Iterable[Any]:
+        if not self._batches:
+            return range_messages(self._build, ranges)
+        return [batch_message(self._build, ranges[ranges.time == time]) for time in np.unique(ranges.time)]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return ros.run(Simulator, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,50 @@
+import numpy as np
+from sensor_msgs.msg import Range
+from std_msgs.msg import String, UInt8MultiArray
+
+from snl_ros.evaluation.simulation import Scenario, Simulation
+
+
+def start_agent(client, robot, **parameters):
+    own = {"id": robot, "input_namespace": f"robots/id_{robot}", "rate": 10, **parameters}
+    return client.start("agent", own, "-r", f"__node:=agent_{robot}")
+
+
+def test_six_agents_localize_in_3d_and_survive_one_being_killed_and_restarted(client):
+    scenario = Scenario(robots=6, deaf=1, noise=0.05, speed=0.5)
+    simulation = Simulation(scenario)
+    client.start("simulator", {**scenario.changed(), "start": client.start_time, "per_robot": True})
+    client.start("ground_station", {"rate": 10})
+    agents = {robot: start_agent(client, robot) for robot in simulation.truth().ids}
+    swarm = client.watch(simulation)
+    assert np.median(swarm.errors(ticks=20), axis=0).max() < 0.3
+
+    agents["102"].popen.kill()
+    client.until(lambda: swarm.states() == dict.fromkeys(agents, "ok") | {"102": "stale"})
+
+    agents["102"] = start_agent(client, "102")
+    assert np.median(swarm.errors(ticks=20), axis=0).max() < 0.3
+    assert [agent.interrupt() for agent in agents.values()] == [0] * 6
+    assert not any("Traceback" in process.log for process in client.processes)
+
+
+def test_an_agent_hears_its_neighbours_only_greets_them_and_counts_their_bad_packets(client):
+    start_agent(client, "007")
+    ranges = client.publisher("robots/id_007/ranges", Range)
+    near, far = (client.publisher(f"robots/{name}/exchange", UInt8MultiArray) for name in ("near", "far"))
+    greetings = []
+    client.node.create_subscription(String, "robots/near/hello", greetings.append, ranges.qos_profile)
+
+    def send():
+        ranges.publish(client.range("007->near", 3))
+        ranges.publish(client.range("near->far", 3))
+        for publisher in (near, far):
+            publisher.publish(UInt8MultiArray(data=b"rubbish"))
+
+    sender = client.node.create_timer(0.1, send)
+    client.until(lambda: greetings and client.count("dropped_malformed") >= 10)
+    assert greetings[0].data == "007"
+    assert (near.get_subscription_count(), far.get_subscription_count()) == (1, 0)
+
+    sender.cancel()
+    client.until(lambda: not near.get_subscription_count())

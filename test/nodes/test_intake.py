@@ -1,0 +1,68 @@
+import numpy as np
+from sensor_msgs.msg import Range
+from std_msgs.msg import Float64
+from visualization_msgs.msg import MarkerArray
+
+from snl_ros.model import Settings
+from snl_ros.nodes.feed import MAX_BURST
+from snl_ros.nodes.intake import Intake
+
+
+def first_range(client, intake, topic, message):
+    publisher = client.publisher(topic, type(message))
+    client.node.create_timer(0.05, lambda: publisher.publish(message))
+    return client.until(lambda: intake.take().ranges.rows())[0][:3]
+
+
+def test_a_flood_sheds_the_oldest_messages_and_says_so(client):
+    intake, publisher = Intake(client.node, Settings(), None), client.publisher("ranges", Range)
+    client.until(publisher.get_subscription_count)
+    for number in range(1, MAX_BURST + 501):
+        publisher.publish(client.range("a->b", number))
+
+    ranges = client.until(lambda: intake.take().ranges)
+
+    assert np.array_equal(ranges.distance, np.arange(501, MAX_BURST + 501))
+    assert intake.health().counts["messages_shed"] == 500
+    assert "sheds the oldest" in intake.health().warnings["messages_shed"]
+
+
+def test_a_driver_that_starts_later_is_found(client):
+    intake = Intake(client.node, Settings(), None)
+    assert first_range(client, intake, "uwb/tof/n_3/n_7/distance", Float64(data=2.5)) == ("3", "7", 2.5)
+
+
+def test_a_driver_may_use_a_standard_name_for_another_type(client):
+    client.start(
+        "localizer",
+        {
+            "inputs.radio.topic": "ranges",
+            "inputs.radio.range": "data",
+            "inputs.radio.from_id": "a",
+            "inputs.radio.to_id": "b",
+        },
+    )
+    client.until(client.diagnostics)
+    publisher = client.publisher("ranges", Float64)
+    client.node.create_timer(0.05, lambda: publisher.publish(Float64(data=2.5)))
+    client.until(lambda: client.count("messages") > 10)
+    assert client.count("dropped_messages") == 0
+
+
+def test_a_configured_topic_that_never_appears_is_named(client):
+    intake = Intake(client.node, Settings().updated({"inputs.radio.topic": "uwb/frames"}), None)
+    assert f"{client.namespace}/uwb/frames for " in client.until(
+        lambda: intake.health().warnings.get("silent")
+    )
+
+
+def test_a_robot_reads_its_own_ranges_and_the_shared_anchors(client):
+    intake = Intake(client.node, Settings(), None, under="robots/a")
+    others = [
+        client.publisher(topic, Range) for topic in ("ranges", "robots/b/ranges", "robots/b/n_1/n_2/distance")
+    ]
+    anchors = client.publisher("anchors", MarkerArray)
+
+    assert first_range(client, intake, "robots/a/n_3/n_7/distance", Float64(data=2.5)) == ("3", "7", 2.5)
+    client.until(anchors.get_subscription_count)
+    assert [each.get_subscription_count() for each in others] == [0, 0, 0]

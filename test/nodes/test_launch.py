@@ -1,0 +1,47 @@
+"""These need `ros2 launch` and the package built by colcon, so they skip on the rclpy wheels."""
+
+import shutil
+import signal
+import subprocess
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from sensor_msgs.msg import Range
+
+pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the rclpy wheels have no `ros2 launch`")
+
+
+@pytest.fixture
+def launch(client):
+    if subprocess.run(["ros2", "pkg", "prefix", "snl_ros"], capture_output=True, check=False).returncode:
+        pytest.skip("snl_ros is not in a sourced workspace")
+    started = []
+
+    def start(name, *arguments):
+        command = ["ros2", "launch", "snl_ros", name, f"namespace:={client.namespace}", *arguments]
+        started.append(subprocess.Popen(command, stdin=subprocess.DEVNULL))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "robots"),
+    [(("localize.launch.py", "simulate:=true", "solver:=auto"), 5), (("swarm.launch.py", "robots:=3"), 3)],
+)
+def test_a_launched_swarm_is_located(client, launch, arguments, robots):
+    launch(*arguments)
+    status = client.listen("status", DiagnosticArray)
+    assert client.until(lambda: status and [entry.message for entry in status[-1].status] == ["ok"] * robots)
+
+
+@pytest.mark.parametrize("robot", ["007", "1e3"])
+def test_a_launched_agent_keeps_its_id_as_text_and_reads_its_own_topics(client, launch, robot):
+    launch("agent.launch.py", f"id:={robot}")
+    ranges = client.publisher(f"robots/id_{robot}/ranges", Range)
+    client.node.create_timer(0.1, lambda: ranges.publish(client.range(f"{robot}->other", 3)))
+    status = client.listen(f"robots/id_{robot}/status", DiagnosticStatus)
+    assert client.until(lambda: status)[0].name == robot

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
+from nav_msgs.msg import Odometry
+
+from snl_ros.model import Settings, Status
+from snl_ros.nodes.reports import Reports
+
+
+def report(reports, robot, time, x=1.0, status="ok"):
+    odometry = Odometry()
+    odometry.pose.pose.position.x, odometry.twist.twist.linear.x = x, 2.0
+    odometry.pose.covariance = odometry.twist.covariance = np.eye(6).ravel()
+    reports.add(DiagnosticStatus(name=robot, message=status), odometry, time)
+
+
+def test_reports_are_brought_to_one_instant_in_natural_order():
+    reports = Reports(Settings(), 3)
+    report(reports, "10", time=5.0)
+    report(reports, "2", time=5.1, status="ambiguous")
+    estimates = reports.at(5.2)
+    assert (estimates.ids, estimates.status) == (("2", "10"), (Status.AMBIGUOUS, Status.OK))
+    assert estimates.positions[:, 0] == pytest.approx([1.2, 1.4])
+
+
+def test_a_silent_agent_is_stale_then_lost_once_then_dropped():
+    reports = Reports(Settings(timeout_s=5), 2)
+    report(reports, "a", time=10)
+    assert [reports.at(time).status for time in (12, 16, 17)] == [(Status.STALE,), (Status.LOST,), ()]
+
+
+def test_named_robots_keep_their_slots_before_they_are_heard():
+    reports = Reports(Settings(robots=("b", "a")), 3)
+    report(reports, "a", time=1)
+    estimates = reports.at(1)
+    assert estimates.status == (Status.LOST, Status.OK)
+    assert np.isfinite(estimates.positions).all() and np.isfinite(estimates.covariances).all()
+
+
+@pytest.mark.parametrize("fault", [{"x": np.nan}, {"status": "fine"}, {"robot": ""}])
+def test_what_no_agent_would_send_is_refused(fault):
+    reports = Reports(Settings(), 3)
+    with pytest.raises(ValueError):
+        report(reports, **{"robot": "a", "time": 1, **fault})
+    assert not len(reports.at(1))
