@@ -60,13 +60,13 @@ def run(quick: bool) -> Iterator[str]:
     if folder := data_folder():
         networks = {name: _stanford(folder / "networks" / name, row[0]) for name, row in TABLE_3.items()}
         yield "The Stanford networks (Table 3):"
-        yield _table_3(networks, draws=2 if quick else 20)
+        yield _table_3(networks, draws=2 if quick else 10)
         yield "Geographic clusters on stanford_1000 (Figure 3):"
         yield _cluster_sweep(networks["stanford_1000"], draws=1 if quick else 5)
     else:
         yield "Table 3 and the sweep of clusters are left out: SNL_DATA names no folder."
     yield "Random networks (Table 4), as paper / ours:"
-    yield _table_4(TABLE_4[:1] if quick else TABLE_4, draws=1 if quick else 3)
+    yield _table_4(TABLE_4[:1] if quick else TABLE_4, draws=1 if quick else 2)
 
 
 def _measure(network: Network, draws: int, solver: str, **options: Any) -> tuple[float, float, float]:

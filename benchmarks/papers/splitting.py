@@ -31,7 +31,7 @@ DESIGNS = ("sinkhorn", "fiedler", "resistance", "slem")
 
 
 def run(quick: bool) -> Iterator[str]:
-    networks = [splitting_network(seed=seed) for seed in range(2 if quick else 30)]
+    networks = [splitting_network(seed=seed) for seed in range(2 if quick else 20)]
     solvers = ("node_sdp", "auto") if quick else ("node_sdp", "splitting", "auto")
     runs = {solver: [run_solver(network, solver) for network in networks] for solver in solvers}
     errors = {
@@ -43,7 +43,7 @@ def run(quick: bool) -> Iterator[str]:
     yield "The same networks, with default settings:"
     rows = [[f"`{solver}`", errors[solver], mean_seconds(runs[solver])] for solver in runs]
     yield table(["Solver", "Median relative error", "Seconds"], rows)
-    few = networks[: 1 if quick else 5]
+    few = networks[: 1 if quick else 4]
     yield f"Weight designs, from cold, over {len(few)} networks (Figure 2):"
     yield _designs(few)
     yield "Early stopping against the relaxation's optimum (Figure 4):"

@@ -99,7 +99,7 @@ class System:
 def _cold_start(system: System, options: AmOptions, rng: np.random.Generator) -> tuple[Floats, list[float]]:
     """From a random x near the centre and u = 0. One cluster's first sweep already minimises F(x, 0)."""
     problem = system.problem
-    x = rng.uniform(-LIFT, LIFT, (problem.count, problem.dimension))
+    x: Floats = rng.uniform(-LIFT, LIFT, (problem.count, problem.dimension))
     steps = min(options.accelerated_steps, options.max_iterations)
     if steps and system.clusters > 1:
         x, costs = system.accelerated(x, steps)

@@ -21,8 +21,8 @@ import numpy as np
 from ..model import Floats, Ints, Problem, Settings, Solution, WarmStart
 from ..model.settings.first_order import BcdOptions
 from .first_order.clusters import colours
-from .first_order.graph import adjacency
 from .first_order.starts import completed, off_the_plane
+from .geometry import adjacency
 from .traits import Traits
 
 TRAITS = Traits(cost_power=4, detail_powers={"penalty": 2, "gap": 1})

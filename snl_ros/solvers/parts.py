@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ..model import Bools, Problem
-from .geometry import groups
+from .geometry import among, groups
 
 NAMES_IN_A_NOTE = 5
 
@@ -38,23 +39,22 @@ def placeable(problem: Problem) -> Part:
         sensors, reason = np.isin(label, anchored), "no path of ranges to an anchor"
     else:
         sensors, reason = label == np.bincount(label).argmax(), "disconnected from the largest group"
-    ids = np.array(problem.ids or [str(i) for i in range(problem.count + len(problem.anchors))], object)
-    links = sensors[problem.ends[:, 0]]
-    kept = np.concatenate([sensors, np.zeros(len(problem.anchors), bool)])
-    kept[problem.ends[links, 1]] = True
-    anchors = kept[problem.count :]
-    inner = Problem(
-        count=int(sensors.sum()),
+    ids = problem.ids or tuple(map(str, range(problem.count + len(problem.anchors))))
+    inner, links = among(replace(problem, ids=ids), sensors)
+    return Part(_without_idle_anchors(inner), sensors, links, _notes(list(compress(ids, ~sensors)), reason))
+
+
+def _without_idle_anchors(problem: Problem) -> Problem:
+    linked = np.bincount(problem.ends.ravel(), minlength=len(problem.ids)) > 0
+    linked[: problem.count] = True
+    anchors = linked[problem.count :]
+    return replace(
+        problem,
         anchors=problem.anchors[anchors],
-        ends=(np.cumsum(kept) - 1)[problem.ends[links]],
-        distance=problem.distance[links],
-        sigma=None if problem.sigma is None else problem.sigma[links],
-        ids=tuple(ids[kept]),
+        ends=(np.cumsum(linked) - 1)[problem.ends],
+        ids=tuple(compress(problem.ids, linked)),
         anchor_sigma=None if problem.anchor_sigma is None else problem.anchor_sigma[anchors],
-        bounds=problem.bounds,
-        altitude=None if problem.altitude is None else problem.altitude[sensors],
     )
-    return Part(inner, sensors, links, _notes(list(ids[: problem.count][~sensors]), reason))
 
 
 def _notes(names: list[str], reason: str) -> tuple[str, ...]:

@@ -94,7 +94,7 @@ def _check_problem(problem: Problem, solver: str, traits: Traits) -> None:
 
 def _in_unit_box(problem: Problem, settings: Settings, guess: Floats, kept: Any) -> Solution:
     method, frame, state = _module(settings.solver), Frame.around(problem), None
-    guessed = np.isfinite(guess).all(axis=1)
+    guessed = np.isfinite(guess.sum(axis=1))
     shape_only = not len(problem.anchors)
     if shape_only and guessed.any():
         frame = replace(frame, origin=guess[guessed].mean(axis=0))

@@ -197,3 +197,17 @@ def test_a_warm_start_of_the_wrong_shape_is_refused():
 def test_a_problem_without_sensors_has_an_empty_answer():
     problem = Problem(0, np.eye(2), np.empty((0, 2), int), np.empty(0))
     assert solve(problem, "bcd").positions.shape == (0, 2)
+
+
+@pytest.mark.parametrize("solver", ["bcd", "am"])
+def test_a_newcomer_that_hears_only_a_plane_of_anchors_leaves_it(solver):
+    points = np.array([[2, 1, 1], [4, 3, 2], [0, 0, 0], [5, 0, 0], [5, 4, 0], [0, 4, 0]], float)
+    problem = linked(points, 2, np.array(list(itertools.product([0, 1], [2, 3, 4, 5])))).problem
+    warm = WarmStart(np.array([points[0], [np.nan] * 3]))
+    assert solve(problem, solver, warm).positions == pytest.approx(points[:2], abs=0.01)
+
+
+@pytest.mark.parametrize("solver", ["splitting", "admm"])
+def test_blocks_too_large_to_decompose_are_refused(solver):
+    with pytest.raises(SolverError, match=r"149 neighbours.*auto, bcd or am"):
+        solve(unit_disk(150, 4, 2.0).problem, solver)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ...model import Ints, Problem
-from .graph import adjacency
+from .graph import among_sensors
 
 
 def colours(problem: Problem, distinct: int = 0) -> Ints:
@@ -14,7 +14,7 @@ def colours(problem: Problem, distinct: int = 0) -> Ints:
 
     The first `distinct` sensors each keep a colour of their own.
     """
-    graph = adjacency(problem.count, problem.ends)
+    graph = among_sensors(problem)
     labels = np.arange(problem.count)
     labels[distinct:] = -1
     for sensor in range(distinct, problem.count):
@@ -30,7 +30,7 @@ def geographic(problem: Problem, clusters: int, rng: np.random.Generator) -> Int
     """
     heads = rng.permutation(problem.count)[:clusters]
     # A hop outweighs the length of any path, so lengths only break ties.
-    graph = adjacency(problem.count, problem.ends, 1 + problem.distance / problem.distance.sum())
+    graph = among_sensors(problem, 1 + problem.distance / problem.distance.sum())
     nearest = dijkstra(graph, indices=heads, min_only=True, return_predecessors=True)[2]
     turn = np.zeros(problem.count, int)
     turn[heads] = np.arange(len(heads))

@@ -11,23 +11,23 @@ import numpy as np
 
 from ...model import Floats, Problem, SolverError
 from ..node_blocks import lifted, node_blocks, project_psd
-from .graph import adjacency
+from .graph import among_sensors
 
 MAX_SENSORS = 200
-"""The copies grow with the square of the count. At this size a cold start takes about a minute."""
+"""The copies grow with the square of the count. At this size a cold start can take a minute or more."""
 
 MAX_WORK = 5e7
 """Sensors times the cubed size of the largest block, which each iteration decomposes in about 0.1 s."""
 
 INNER_STEPS = 10
-"""Warm steps of the inner ADMM in each prox of gᵢ. More change neither the path nor the limit."""
+"""Warm steps of the inner ADMM in each prox of gᵢ. At the limit they no longer move, so it is exact."""
 
 
 class Copies:
     def __init__(self, problem: Problem) -> None:
         n, d = problem.count, problem.dimension
         self.problem = problem
-        self.adjacency = adjacency(n, problem.ends)
+        self.adjacency = among_sensors(problem)
         """(14)"""
         degree = int(np.diff(self.adjacency.indptr).max())
         if n * (d + 1 + degree) ** 3 > MAX_WORK:

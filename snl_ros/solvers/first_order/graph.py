@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...model import Floats, Ints
+from ...model import Floats, Ints, Problem
+from ..geometry import adjacency
 
 
 def incidence(nodes: int, ends: Ints) -> csr_matrix:
@@ -14,8 +15,7 @@ def incidence(nodes: int, ends: Ints) -> csr_matrix:
     return csr_matrix((signs, ends.flatten(), starts), shape=(len(ends), nodes))
 
 
-def adjacency(nodes: int, ends: Ints, weights: Floats | float = 1.0) -> csr_matrix:
-    """(nodes, nodes), symmetric: the weight of each link whose ends are both below `nodes`."""
-    inner = ends[:, 1] < nodes
-    graph = csr_matrix((np.broadcast_to(weights, len(ends))[inner], ends[inner].T), shape=(nodes, nodes))
-    return graph + graph.T
+def among_sensors(problem: Problem, weights: Floats | float = 1.0) -> csr_matrix:
+    """(count, count), symmetric: the weight of each link between two sensors."""
+    inner = problem.ends[:, 1] < problem.count
+    return adjacency(problem.count, problem.ends[inner], np.broadcast_to(weights, len(inner))[inner])

@@ -22,6 +22,7 @@ def completed(problem: Problem, guess: Floats) -> Floats:
     if len(missing):
         links = incidence(problem.count + len(problem.anchors), problem.ends)[:, missing]
         positions[missing] = splu((links.T @ links).tocsc()).solve(-(links.T @ problem.offsets(positions)))
+        positions[missing] = off_the_plane(problem, positions)[missing]
     return positions
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from snl_ros.evaluation.networks import splitting_network, unit_disk
 from snl_ros.model import SolverError
-from snl_ros.solvers.first_order.graph import adjacency
+from snl_ros.solvers.first_order.graph import among_sensors
 from snl_ros.solvers.first_order.weights import design, sinkhorn_knopp
 from snl_ros.solvers.geometry import groups
 
@@ -17,7 +17,7 @@ PROBLEM = splitting_network(10, 0, neighbours=2).problem
 
 @functools.cache
 def designed(name):
-    return design(adjacency(PROBLEM.count, PROBLEM.ends), name)
+    return design(among_sensors(PROBLEM), name)
 
 
 def assert_conditions_8(problem, weights):
@@ -28,7 +28,7 @@ def assert_conditions_8(problem, weights):
     assert (np.linalg.eigvalsh(w) < 1e-6).sum() == groups(problem.count, problem.ends).max() + 1
     assert z.diagonal() == pytest.approx(2)
     assert z.sum() == pytest.approx(0, abs=1e-9)
-    strangers = np.tile(adjacency(problem.count, problem.ends).toarray() + np.eye(problem.count) == 0, (2, 2))
+    strangers = np.tile(among_sensors(problem).toarray() + np.eye(problem.count) == 0, (2, 2))
     assert not z[strangers].any()
     assert not w[strangers].any()
 
@@ -43,13 +43,13 @@ def test_every_design_meets_conditions_8_and_joins_only_neighbours(name):
 def test_the_conditions_hold_for_each_group_of_a_disconnected_graph(name, radius):
     problem = unit_disk(8, 0, radius).problem
     assert groups(8, problem.ends).max() > 0
-    assert_conditions_8(problem, design(adjacency(8, problem.ends), name))
+    assert_conditions_8(problem, design(among_sensors(problem), name))
 
 
 @given(seed=st.integers(0, 999), radius=st.floats(0.1, 1.0))
 def test_sinkhorn_knopp_meets_the_conditions_on_any_graph(seed, radius):
     problem = unit_disk(12, 0, radius, seed=seed).problem
-    assert_conditions_8(problem, design(adjacency(12, problem.ends), "sinkhorn"))
+    assert_conditions_8(problem, design(among_sensors(problem), "sinkhorn"))
 
 
 def test_sinkhorn_knopp_gives_the_known_scaling_of_a_path():
@@ -81,4 +81,4 @@ def test_each_design_is_the_best_by_its_own_measure(name, badness):
 
 def test_a_design_that_would_take_minutes_is_refused():
     with pytest.raises(SolverError, match="sinkhorn"):
-        design(adjacency(100, unit_disk(100, 0, 0.3).problem.ends), "slem")
+        design(among_sensors(unit_disk(100, 0, 0.3).problem), "slem")
