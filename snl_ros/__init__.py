@@ -1,1 +1,51 @@
-"""Where every robot of a swarm is, from radio ranges alone."""
+"""Tells every robot of a swarm where it is, from radio ranges alone.
+
+The names below are the Python API. They load on first use, so that a command or a node starts quickly.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .formats.config import load_settings
+    from .formats.tables import read_positions, read_ranges
+    from .model import Altitude, Estimates, Positions, Ranges, Settings, SnlError, Status
+    from .quality import locate
+    from .tracking import Smoother, Tracker
+
+__all__ = [
+    "Altitude",
+    "Estimates",
+    "Positions",
+    "Ranges",
+    "Settings",
+    "Smoother",
+    "SnlError",
+    "Status",
+    "Tracker",
+    "load_settings",
+    "locate",
+    "read_positions",
+    "read_ranges",
+]
+
+_HOMES = {
+    "load_settings": "formats.config",
+    "read_positions": "formats.tables",
+    "read_ranges": "formats.tables",
+    "locate": "quality",
+    "Smoother": "tracking",
+    "Tracker": "tracking",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'model')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,1 +1,6 @@
-"""Time: keeps the graph current, predicts, calls the solver, learns the radios' errors."""
+"""Time: keeps the graph current, predicts, calls the solver and learns the radios' errors."""
+
+from .smoother import Smoother
+from .tracker import Tracker
+
+__all__ = ["Smoother", "Tracker"]

@@ -1,0 +1,170 @@
+"""Tracking with `auto`: the prediction is a prior, and each range counts once, at its own time."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Executor
+
+import numpy as np
+
+from ..model import Ints
+from . import robust
+from .graph import Graph
+from .joint_filter import JointFilter
+from .linearise import Linearised, linearise, newest
+from .motion import learn_agility
+from .radio import RadioModel
+from .review import Reviewer
+from .sparse_filter import SparseFilter
+from .tables import DOUBT_RATE, Readings
+from .trust import assess
+
+MAX_JOINT_STATES = 240
+"""Past this many, about a dozen robots, the joint filter's cubic cost is a few milliseconds."""
+
+MAX_JOINT_RANGES = 200
+"""In one update of the joint filter. More are taken in turns."""
+
+ASSESS_EVERY_S = 0.095
+"""And at once when a range is rejected."""
+
+SURVEY_EVERY_S = 1.0
+
+FROZEN_SIGMAS = 2.0
+"""A link that keeps repeating one value has failed, once its length has changed by this many sigma."""
+
+
+class Follower:
+    def __init__(self, graph: Graph, radio: RadioModel, executor: Executor | None) -> None:
+        self._graph, self._radio = graph, radio
+        self._filter: JointFilter | SparseFilter = JointFilter(graph, radio)
+        self._reviewer = Reviewer(graph, radio, executor)
+        self.state_time = -math.inf
+        """The instant that the graph's states describe: that of the newest range."""
+        self.complaint = ""
+        self._assessed = self._surveyed = -math.inf
+
+    def advance(self, readings: Readings, climbed: Ints, time: float) -> None:
+        """Take a short stretch of ranges, and the new altitudes of the robots `climbed`, as of `time`."""
+        graph = self._graph
+        dt = self._predict(float(readings.time[-1])) if len(readings.time) else 0.0
+        changed = self._reviewer.advance(self.state_time, time)
+        self._choose_filter()
+        if isinstance(self._filter, SparseFilter) and time >= self._surveyed + SURVEY_EVERY_S / (
+            1 + 3 * changed
+        ):
+            self._filter.survey(self._live_rows(time), time)
+            self._surveyed = time
+        self._take_altitudes(climbed[graph.nodes.placed[climbed]])
+        if len(readings.time) or changed:
+            changed |= self._take_ranges(self._unused(readings, time), dt)
+        if graph.bounds is not None:
+            placed = graph.nodes.placed
+            graph.positions[placed] = graph.positions[placed].clip(*graph.bounds.T)
+        if changed or time >= self._assessed + ASSESS_EVERY_S:
+            self._assess(time)
+
+    def _predict(self, time: float) -> float:
+        dt = max(time - self.state_time, 0.0) if self._graph.nodes.placed.any() else 0.0
+        self.state_time = max(self.state_time, time)
+        self._filter.predict(dt)
+        return dt
+
+    def _choose_filter(self) -> None:
+        graph = self._graph
+        states = 2 * graph.dimension * np.count_nonzero(graph.nodes.placed) + np.count_nonzero(
+            graph.located()
+        )
+        if isinstance(self._filter, JointFilter):
+            if states > MAX_JOINT_STATES:
+                self._filter, self._surveyed = SparseFilter(graph, self._radio), -math.inf
+        elif states < 0.8 * MAX_JOINT_STATES:
+            graph.nodes.covariance[:, : graph.dimension, : graph.dimension] += graph.nodes.shared
+            self._filter = JointFilter(graph, self._radio)
+
+    def _live_rows(self, time: float) -> Linearised:
+        link = np.flatnonzero(self._graph.live(time) & self._graph.located())
+        return linearise(self._graph, self._radio, newest(self._graph, link), self.state_time)
+
+    def _unused(self, readings: Readings, time: float) -> Readings:
+        """Those of `readings` whose ends are placed, after earlier ranges that have waited for that."""
+        links, located = self._graph.links, self._graph.located()
+        waiting = links.waiting & located & self._graph.live(time)
+        waiting[readings.link] = False
+        links.waiting &= ~located
+        if not located[readings.link].all():
+            readings = readings.take(np.flatnonzero(located[readings.link]))
+        return (
+            newest(self._graph, np.flatnonzero(waiting)).followed_by(readings) if waiting.any() else readings
+        )
+
+    def _take_ranges(self, readings: Readings, dt: float) -> bool:
+        """Returns whether any was rejected."""
+        graph, nodes, links, d = self._graph, self._graph.nodes, self._graph.links, self._graph.dimension
+        if links.repeats[readings.link].any():
+            readings = self._unfrozen(readings)
+        count = len(readings.link)
+        if not count:
+            return False
+        velocity, variance = nodes.mean[:, d:].copy(), np.einsum("nii->ni", nodes.covariance)[:, d:].copy()
+        turn = MAX_JOINT_RANGES if isinstance(self._filter, JointFilter) else count
+        rejected = 0
+        for start in range(0, count, turn):
+            part = readings if count <= turn else readings.take(np.arange(start, min(start + turn, count)))
+            rows = linearise(graph, self._radio, part, self.state_time)
+            outlying = self._filter.update(rows, dt) < robust.REJECTED_WEIGHT
+            links.residual[part.link], links.outlying[part.link] = rows.residual, outlying
+            links.doubt[part.link] += DOUBT_RATE * (outlying - links.doubt[part.link])
+            rejected += int(np.count_nonzero(outlying))
+        graph.counts["ranges_used"] += count - rejected
+        graph.counts["ranges_rejected"] += rejected
+
+        robots = np.flatnonzero(nodes.placed & nodes.learns_agility)
+        memory, after = nodes.memory[robots], np.einsum("nii->ni", nodes.covariance)[robots, d:]
+        correction = nodes.mean[robots, d:] - velocity[robots]
+        nodes.agility[robots] = learn_agility(
+            nodes.agility[robots], memory, correction, variance[robots], after
+        )
+        nodes.memory[robots] = memory
+        return rejected > 0
+
+    def _unfrozen(self, readings: Readings) -> Readings:
+        """Without the repeats of a value that the robots have since moved away from.
+
+        A radio that stands still may well measure the same value twice, so a repeat alone is no fault.
+        """
+        links, link = self._graph.links, readings.link
+        rows = linearise(self._graph, self._radio, readings, self.state_time)
+        repeats = links.repeats[link]
+        held = np.where(
+            (repeats <= 1) | np.isnan(links.held_length[link]), rows.length, links.held_length[link]
+        )
+        frozen = (rows.length - held) ** 2 > FROZEN_SIGMAS**2 * rows.noise
+        links.held_length[link] = np.where(frozen, np.inf, held)  # It stays failed until its value changes.
+        if not frozen.any():
+            return readings
+        links.expires[link[frozen]] = self.state_time - 1e-6
+        self._graph.counts["dropped_repeat"] += int(np.count_nonzero(frozen))
+        return readings.take(np.flatnonzero(~frozen))
+
+    def _take_altitudes(self, robots: Ints) -> None:
+        if not len(robots):
+            return
+        nodes = self._graph.nodes
+        z, sigma, time = nodes.altitude[robots].T
+        age = self.state_time - time
+        innovation = z - (nodes.mean[robots, 2] - age * nodes.mean[robots, 5])
+        variance = sigma**2 + age**2 * nodes.covariance[robots, 5, 5]
+        whole = variance + nodes.covariance[robots, 2, 2]
+        weights = robust.weights(-np.abs(innovation) / np.sqrt(whole))
+        self._filter.observe_heights(robots, innovation, variance + whole * (1 / weights - 1))
+
+    def _assess(self, time: float) -> None:
+        self._assessed = time
+        if not self._graph.nodes.placed.any():
+            return
+        moves = assess(self._graph, self._radio, self._live_rows(time), time)
+        if len(moves.mirrored):
+            self._filter.reflect(moves.mirrored, moves.mirrors)
+        if moves.unanchored and isinstance(self._filter, JointFilter):
+            self._filter.pin(moves.unanchored)
