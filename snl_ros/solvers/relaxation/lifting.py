@@ -23,7 +23,7 @@ FLAT_ANCHORS = 1e-3
 """Anchors thinner than this share of the network's width do not fix the axis across them."""
 
 TRAITS = Traits(
-    cost_power=2, max_sensors=500, needs_cvxpy=True, detail_powers={"traces": 2}, per_sensor=("traces",)
+    cost_power=2, max_sensors=300, needs_cvxpy=True, detail_powers={"traces": 2}, per_sensor=("traces",)
 )
 """What the methods here have in common."""
 

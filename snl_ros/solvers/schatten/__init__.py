@@ -17,7 +17,7 @@ from ..relaxation import lifting
 from . import forms
 from .potential import descend
 
-TRAITS = replace(lifting.TRAITS, cost_power=0, max_sensors=300, anchor_free=True, needs_cvxpy=False)
+TRAITS = replace(lifting.TRAITS, cost_power=0, anchor_free=True, needs_cvxpy=False)
 
 MAX_LINKS = 2500
 """Each step factorises a dense matrix with a row for each link. This many take about a minute in all."""

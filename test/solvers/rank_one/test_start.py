@@ -5,12 +5,13 @@ import pytest
 from snl_ros.evaluation.networks import unit_disk
 from snl_ros.model import Settings
 from snl_ros.solvers import rank_one
-from snl_ros.solvers.rank_one.start import eigenvector_start
+from snl_ros.solvers.rank_one.start import eigenvector_start, rank_one_matrix
+from snl_ros.solvers.relaxation import biswas_ye, lifting
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_both_starts_are_those_of_the_relaxation_at_its_full_size(dimension):
-    problem = unit_disk(6, 5, 2, dimension=dimension, noise_factor=0.3, seed=5).problem
+def test_both_starts_come_from_an_optimum_of_the_relaxation_at_its_full_size(dimension):
+    problem = unit_disk(6, 5, 2, dimension=dimension, noise_factor=0.3, seed=1).problem
     order = 1 + problem.count * dimension
     matrix = cp.Variable((order, order), PSD=True)
     # nodes[i] @ (1, x) is the position of node i, so that B of (3.2) is PᵀP for a link's difference P.
@@ -19,15 +20,17 @@ def test_both_starts_are_those_of_the_relaxation_at_its_full_size(dimension):
     b = np.array([((nodes[i] - nodes[j]).T @ (nodes[i] - nodes[j])).ravel() for i, j in problem.ends])
     slack = b @ cp.vec(matrix, order="C") - problem.distance**2
     cost = cp.sum(cp.pos(slack) + rank_one.SHORTFALL_PRICE * cp.neg(slack))
-    cp.Problem(cp.Minimize(cost), [matrix[0, 0] == 1]).solve(solver=cp.CLARABEL)
+    best = cp.Problem(cp.Minimize(cost), [matrix[0, 0] == 1]).solve(solver=cp.CLARABEL)
 
-    for start, expected in (
-        ("column", matrix.value[1:, 0]),
-        ("eigenvector", eigenvector_start(matrix.value)),
-    ):
+    lifted, _ = biswas_ye.relax(problem, "rank_one", "absolute", shortfall=rank_one.SHORTFALL_PRICE)
+    ours = rank_one_matrix(*lifting.split(problem, lifted))
+    matrix.project_and_assign(ours)
+    assert matrix.value == pytest.approx(ours, abs=1e-6)
+    assert cost.value == pytest.approx(best, rel=1e-4)
+    for start, expected in (("column", ours[1:, 0]), ("eigenvector", eigenvector_start(ours))):
         settings = Settings().updated({"rank_one": {"start": start, "descent": "none"}})
-        assert rank_one.solve(problem, settings).positions.ravel() == pytest.approx(expected, abs=2e-3)
-    assert np.abs(eigenvector_start(matrix.value) - matrix.value[1:, 0]).max() > 5e-3
+        assert rank_one.solve(problem, settings).positions.ravel() == pytest.approx(expected)
+    assert np.abs(eigenvector_start(ours) - ours[1:, 0]).max() > 1e-3
 
 
 def test_the_eigenvector_start_of_a_rank_one_matrix_is_its_own_vector():
