@@ -65,9 +65,9 @@ class Summary:
             f"{self._statuses[status] / rows:.1%} {status}" for status in Status if self._statuses[status]
         )
         counts = Counter(self._recording.health().counts) + Counter(health.counts)
+        robots = "1 robot" if len(self._robots) == 1 else f"{len(self._robots)} robots"
         lines = [
-            f"{len(self._robots)} robot{'s' * (len(self._robots) != 1)} over {self._recording.duration:.1f} s; "
-            f"{rows} estimates: {', '.join(shares)}",
+            f"{robots} over {self._recording.duration:.1f} s; {rows} estimates: {', '.join(shares)}",
             "counts: " + ", ".join(f"{name} {count}" for name, count in counts.items()),
         ]
         if health.calibration:

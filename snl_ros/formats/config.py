@@ -11,6 +11,7 @@ import yaml
 
 from ..model import InputError, Positions, SettingError, Settings
 from .files import PathLike, atomic_output
+from .inputs.presets import check_input, check_preset
 from .tables import read_positions
 from .yaml_text import Document, parse_yaml, read_yaml
 
@@ -33,12 +34,17 @@ def load_settings(
             entries = {key: value for key, value in section.items() if key.split(".")[0] not in _NOT_SETTINGS}
             try:
                 settings = settings.updated(entries)
+                for name, own in settings.inputs.items():
+                    check_preset(name, own)
             except SettingError as error:
                 raise SettingError(f"{_place(document, keys, str(error))}: {error}") from None
         beside = Path(path).expanduser().parent / settings.anchors_file
         if settings.anchors_file and beside.is_file():
             settings = settings.updated({"anchors_file": str(beside)})
-    return settings.updated(overrides or {})
+    settings = settings.updated(overrides or {})
+    for name, own in settings.inputs.items():
+        check_input(name, own)
+    return settings
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

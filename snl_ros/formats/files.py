@@ -54,7 +54,7 @@ def open_text(path: PathLike) -> io.TextIOWrapper:
             raw.close()
             raise InputError(f"{path} is {kind}")
     encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    if encoding is None and start.count(0) > len(start) / 4:
+    if encoding is None and start.rstrip(b"\0").count(0) > len(start) / 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return io.TextIOWrapper(raw, encoding or "utf-8-sig", "replace" if encoding else "snl_ros.windows")
 

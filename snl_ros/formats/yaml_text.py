@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -70,6 +71,7 @@ def _plain(node: yaml.Node, keys: tuple[str | int, ...], document: Document) -> 
     if isinstance(node, yaml.ScalarNode):
         return node.value
     if isinstance(node, yaml.SequenceNode):
+        _refuse_decimal_commas(node, document)
         return [_plain(entry, (*keys, index), document) for index, entry in enumerate(node.value)]
     entries: dict[str, Any] = {}
     for key, entry in node.value:
@@ -86,3 +88,14 @@ def _plain(node: yaml.Node, keys: tuple[str | int, ...], document: Document) -> 
     if isinstance(entries.get("<<"), dict):
         return entries.pop("<<") | entries
     return entries
+
+
+def _refuse_decimal_commas(node: yaml.SequenceNode, document: Document) -> None:
+    """To YAML, `[1,5, 2]` is three numbers; whoever spaced it that way meant two."""
+    text = node.start_mark.buffer[node.start_mark.pointer : node.end_mark.pointer] if node.flow_style else ""
+    if re.fullmatch(r"\[[-+\d, ]{1,80}\]", text) and re.search(r"\d,\d", text) and ", " in text:
+        line = node.start_mark.line + 1
+        raise InputError(
+            f"{document.name} line {line}: {text} could hold decimal commas; "
+            "write decimals with a point, and put a space after every comma"
+        )

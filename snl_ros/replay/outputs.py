@@ -1,4 +1,4 @@
-"""Where a replay's estimates go: a table, a ROS 2 bag, TUM files. Each streams, and appears only when whole."""
+"""Where a replay's estimates go: a table, a ROS 2 bag, TUM files. Each appears only when it is whole."""
 
 from __future__ import annotations
 

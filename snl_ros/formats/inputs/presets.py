@@ -128,14 +128,19 @@ def _topic_parts(topic: str) -> dict[str, str]:
     return {"namespace": topic.rpartition("/")[0].strip("/") or LONE_TAG}
 
 
+def check_preset(name: str, own: Input) -> None:
+    if own.preset and own.preset not in presets():
+        (near,) = difflib.get_close_matches(own.preset.lower(), presets(), n=1, cutoff=0)
+        raise SettingError(
+            f'setting inputs.{name}: preset "{own.preset}" is not one of {", ".join(presets())}; '
+            f'the nearest is "{near}"'
+        )
+
+
 def check_input(name: str, own: Input) -> None:
     """Raise `SettingError` for whatever is wrong before any message is seen."""
+    check_preset(name, own)
     try:
-        if own.preset and own.preset not in presets():
-            (near,) = difflib.get_close_matches(own.preset.lower(), presets(), n=1, cutoff=0)
-            raise InputError(
-                f'preset "{own.preset}" is not one of {", ".join(presets())}; the nearest is "{near}"'
-            )
         if not (own.topic or own.message or (own.preset and presets()[own.preset][0].topic)):
             raise InputError("it needs a topic")
         if own.unit in ("Pa", "hPa") and own.range:
