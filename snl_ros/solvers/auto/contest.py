@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from ...model import Bools, Floats, Ints, Problem
 from ..geometry import groups, widened
+from .beam import Crowding
 from .descent import Descent, Point, evaluate
 from .fit import SOFT_KNEES, Fit
 from .frames import Frames
@@ -40,11 +41,12 @@ class Contest:
         self.rivals = np.full(self.positions.shape, np.nan) if fit.rivals is None else fit.rivals.copy()
         self.apart = max(2 * math.sqrt(np.median(fit.variances)), 0.02 * fit.noise.typical)
         """How far a node must move to be somewhere else."""
-        self._near = 0.95 * float(np.quantile(point.lengths, 0.9))
+        self.crowding = Crowding(0.95 * float(np.quantile(point.lengths, 0.9)), 0.0)
         sample = np.arange(0, self.problem.count, self.problem.count // SURVEYED_NODES + 1)
         pairs, linked = self._near_pairs(self.positions, sample)
-        self._absence_cost = min(MAX_ABSENCE_COST, -2 * math.log(1 - linked.sum() / (pairs.sum() + 1)))
-        self.wins = 0
+        cost = min(MAX_ABSENCE_COST, -2 * math.log(1 - linked.sum() / (pairs.sum() + 1)))
+        self.crowding = Crowding(self.crowding.distance, cost)
+        self.changed, self.gain = False, 0.0
 
     def challenge(self, proposal: Floats, free: Bools) -> None:
         """Refine `proposal` with only the `free` nodes moving, and adopt each region where it is better."""
@@ -70,7 +72,7 @@ class Contest:
             if merged.cost + absences[won].sum() < here.cost - MARGIN:
                 self.positions[free] = merged.positions
                 self.rivals[nodes[taken & moved]] = np.nan
-                self.wins += 1
+                self.changed, self.gain = True, self.gain + here.cost - merged.cost
             else:
                 won[:], taken[:] = False, False
         close = moved & (np.where(won, -gaps, gaps) < CLOSE_CALL)[regions]
@@ -91,17 +93,17 @@ class Contest:
         whole = self.positions.copy()
         whole[nodes] = positions
         pairs, linked = self._near_pairs(whole, nodes[moved])
-        return self._absence_cost * (pairs - linked)
+        return self.crowding.cost * (pairs - linked)
 
     def _near_pairs(self, positions: Floats, chosen: Ints) -> tuple[Ints, Ints]:
         """How many nodes are near each `chosen` one, and to how many of those it has a link."""
         points, ends = np.concatenate([positions, self.problem.anchors]), self.problem.ends
         tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-        pairs = tree.query_ball_point(points[chosen], self._near, return_length=True) - 1
+        pairs = tree.query_ball_point(points[chosen], self.crowding.distance, return_length=True) - 1
         wanted = np.zeros(len(points), bool)
         wanted[chosen] = True
         ends = ends[wanted[ends[:, 0]] | wanted[ends[:, 1]]]
-        near = np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1) <= self._near
+        near = np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1) <= self.crowding.distance
         return pairs, np.minimum(np.bincount(ends[near].ravel(), minlength=len(points))[chosen], pairs)
 
 

@@ -68,7 +68,7 @@ def refine(descent: Descent, positions: Floats, noise: Noise, *, robust: bool) -
     noise = replace(fit.noise, variance=fit.noise.variance / 9, growth=0.0, inflation=1.0)
     point = descent.run(Loss(1 / noise.variances(lengths), *SOFT_KNEES), fit.positions, 1e-3, steps=15)
     stricter = _harden(descent, point.positions, noise, point.lengths, point.residuals)
-    return min(fit, stricter, key=lambda candidate: _deviance(descent, candidate))
+    return min(fit, stricter, key=lambda candidate: deviance(descent, candidate))
 
 
 def _harden(
@@ -80,6 +80,7 @@ def _harden(
         scores = residuals / np.sqrt(noise.variances(lengths))
         long, short = gates(scores < 4)
         inliers = (scores < long) & (scores > -short)
+    strikes = np.zeros(len(lengths), np.int8)
     for _ in range(MAX_ROUNDS):
         variances, believed = noise.variances(lengths), inliers
         point = descent.run(Loss(believed / variances), positions)
@@ -88,13 +89,15 @@ def _harden(
         noise = noise.refitted(lengths, scores, freedom * believed)
         change = noise.variances(lengths) / variances
         if residuals is not None:
-            inliers = _believed(descent, scores / np.sqrt(change), believed)
+            inliers = _believed(descent, scores / np.sqrt(change), believed) & (strikes < 2)
+            # A dropped link that nothing else checks looks fine, and would go out and in for ever.
+            strikes += believed & ~inliers
         if np.log(change).std() < 0.15 and np.count_nonzero(inliers != believed) <= len(inliers) // 5000:
             break
     return Fit(positions, noise, noise.variances(lengths), believed)
 
 
-def _deviance(descent: Descent, fit: Fit) -> float:
+def deviance(descent: Descent, fit: Fit) -> float:
     """Twice the negative log-likelihood of the ranges, with the positions integrated out."""
     point, (long, short) = evaluate(descent.problem, fit.loss, fit.positions), gates(fit.inliers)
     rejected = point.residuals[~fit.inliers]

@@ -6,7 +6,7 @@ the low-rank idea of the papers' relaxations, at the price of a few hundred spar
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
@@ -21,15 +21,11 @@ EXTRA_DIMENSIONS = 2
 STRUTS, STRUT_WEIGHT = 5, 0.2
 """Pairs two links apart that each node holds at the length of that path, and their weight beside a link's."""
 
-SCHEDULE = (
-    (25, 0.0, 1.0),
-    (25, 0.004, 1.0),
-    (25, 0.015, 0.5),
-    (20, 0.06, 0.25),
-    (15, 1.0, 0.1),
-    (10, 1.0, 0.0),
-)
+BRISK = ((25, 0, 1), (25, 0.004, 1), (25, 0.015, 0.5), (20, 0.06, 0.25), (15, 1, 0.1), (10, 1, 0))
 """Stages of (steps, share of the extra coordinates pressed out each step, strength of the struts)."""
+
+PATIENT = ((200, 0, 0), (200, 0.0005, 0), (200, 0.002, 0), (150, 0.008, 0), (50, 0.03, 0), (20, 1, 0))
+"""For links that join nodes at random and not by nearness, where paths say little about distance."""
 
 MOMENTUM = 0.85
 
@@ -41,7 +37,12 @@ MAX_DENSE = 150
 
 
 def unfold(
-    problem: Problem, starts: Floats, struts: Floats, random: np.random.Generator, height: float = 0.5
+    problem: Problem,
+    starts: Floats,
+    struts: Floats,
+    random: np.random.Generator,
+    height: float = 0.5,
+    schedule: Sequence[tuple[int, float, float]] = BRISK,
 ) -> Floats:
     """Stress majorization with momentum from each of `starts` (tries, count, d), all at once.
 
@@ -62,15 +63,18 @@ def unfold(
     points[:, :, :d] = (starts.transpose(1, 0, 2) - origin) / unit + 0.02 * points[:, :, -1:]
     points, fixed = points.reshape(count, -1), np.tile(fixed, tries)
     ahead, weights, ones = points, np.ones((len(ends), tries), np.float32), np.ones(width, np.float32)
-    for steps, pressure, strength in SCHEDULE:
+    for steps, pressure, strength in schedule:
         weights[links:] = STRUT_WEIGHT * strength * struts
         kept = np.tile(np.where(np.arange(width) < d, 1, 1 - pressure), tries).astype(np.float32)
+        push = np.resize([LONGEST_PUSH, 0.1, 0.03] if pressure > 0.01 else [LONGEST_PUSH], tries).astype(
+            np.float32
+        )
         for _ in range(steps):
             offsets = difference @ ahead
             offsets += fixed
             offsets = offsets.reshape(-1, width)
             fitted = np.sqrt((offsets * offsets) @ ones).reshape(-1, tries) + np.float32(1e-6)
-            offsets *= (weights * np.minimum(lengths - fitted, LONGEST_PUSH) / fitted).reshape(-1, 1)
+            offsets *= (weights * np.minimum(lengths - fitted, push) / fitted).reshape(-1, 1)
             before, points = points, (ahead + ease(gather @ offsets.reshape(len(ends), -1))) * kept
             ahead = (points + MOMENTUM * (points - before)) * (kept > 0)
     flat = points.reshape(count, tries, width)[:, :, :d].transpose(1, 0, 2)

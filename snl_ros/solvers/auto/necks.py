@@ -59,9 +59,10 @@ def _sweep(problem: Problem, point: Point, weights: Floats, order: Ints) -> Floa
         opened = sum_by(np.minimum(first, second), values, size + 1)
         return (opened - sum_by(np.maximum(first, second), values, size + 1)).cumsum(axis=0)[:-1]
 
-    moments = over_cuts(local[:, :, None] * local[:, None, :])
+    trust = (point.weights / weights)[links, None]
+    moments = over_cuts(local[:, :, None] * (trust * local)[:, None, :])
     cut, sums = np.maximum(moments[:, -1, -1], 1), moments[:, :-1, -1]
     scatter = moments[:, :-1, :-1] - sums[:, :, None] * sums[:, None, :] / cut[:, None, None]
     thickness = np.linalg.eigvalsh(scatter)[:, 0] * np.median(weights)
     strain = np.maximum(over_cuts(point.link_costs[links]) - cut, 0)
-    return (thickness + 10) / (1 + strain) ** 1
+    return (thickness + 10) / (1 + strain)

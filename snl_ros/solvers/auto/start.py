@@ -19,30 +19,26 @@ ANCHOR_NEIGHBOURS = 10
 
 
 def landmark_map(problem: Problem, random: np.random.Generator) -> Floats:
-    """Landmark scaling (de Silva and Tenenbaum) of shortest paths, for each connected part.
-
-    The part with the anchors is fitted to them. Every other is centred on the origin.
-    """
-    count, anchors = problem.count, problem.anchors
-    ends, lengths = problem.ends, problem.distance
-    if len(anchors) > 1:
-        pairs = _anchor_pairs(anchors, random)
-        ends = np.concatenate([ends, count + pairs])
-        lengths = np.concatenate(
-            [lengths, np.linalg.norm(anchors[pairs[:, 0]] - anchors[pairs[:, 1]], axis=1)]
-        )
-    graph = adjacency(count + len(anchors), ends, lengths + 1e-12)
+    """Landmark scaling (de Silva and Tenenbaum) of shortest paths, for each connected part."""
+    pairs, spans = anchor_links(problem, random)
+    ends, lengths = np.concatenate([problem.ends, pairs]), np.concatenate([problem.distance, spans])
+    graph = adjacency(problem.count + len(problem.anchors), ends, lengths + 1e-12)
     parts, labels = connected_components(graph, directed=False)
     points = np.zeros((len(labels), problem.dimension))
     for nodes in np.split(labels.argsort(kind="stable"), np.cumsum(np.bincount(labels))[:-1]):
         if len(nodes) > 1:
             points[nodes] = _scaled(graph[nodes][:, nodes] if parts > 1 else graph, problem.dimension, random)
-    if len(anchors):
-        held = labels == labels[-1]
-        rotation, shift = rigid_fit(points[count:], anchors)
-        points[held] = points[held] @ rotation + shift
-        points[:count] += _bent(problem, anchors - points[count:])
-    return points[:count]
+    return onto_anchors(problem, points)
+
+
+def onto_anchors(problem: Problem, points: Floats) -> Floats:
+    """The sensors of a map of all nodes, moved and bent so that the map's anchors meet the true ones."""
+    count = problem.count
+    if not len(problem.anchors):
+        return points[:count]
+    rotation, shift = rigid_fit(points[count:], problem.anchors)
+    points = points @ rotation + shift
+    return points[:count] + _bent(problem, problem.anchors - points[count:])
 
 
 def detours(graph: csr_matrix, pairs: Ints) -> Floats:
@@ -56,14 +52,19 @@ def detours(graph: csr_matrix, pairs: Ints) -> Floats:
     return found
 
 
-def _anchor_pairs(anchors: Floats, random: np.random.Generator) -> Ints:
-    """Each anchor with its nearest ones, and a chain through all, which keeps them in one part."""
+def anchor_links(problem: Problem, random: np.random.Generator) -> tuple[Ints, Floats]:
+    """Ends and lengths that join each anchor to its nearest ones, and a chain that keeps all in one part."""
+    anchors = problem.anchors
+    if len(anchors) < 2:
+        return np.empty((0, 2), np.intp), np.empty(0)
     near = KDTree(anchors).query(anchors, min(ANCHOR_NEIGHBOURS + 1, len(anchors)))[1]
     chain = random.permutation(len(anchors))
     first = np.concatenate([np.arange(len(anchors)).repeat(near.shape[1]), chain[1:]])
     second = np.concatenate([near.ravel(), chain[:-1]])
     keys = np.unique((np.minimum(first, second) * len(anchors) + np.maximum(first, second))[first != second])
-    return np.column_stack(np.divmod(keys, len(anchors)))
+    first, second = np.divmod(keys, len(anchors))
+    spans = np.linalg.norm(anchors[first] - anchors[second], axis=1)
+    return problem.count + np.column_stack([first, second]), spans
 
 
 def _scaled(graph: csr_matrix, dimension: int, random: np.random.Generator) -> Floats:
