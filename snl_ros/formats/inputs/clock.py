@@ -38,7 +38,7 @@ def nanoseconds_to_seconds(nanoseconds: int) -> float:
 def stamp_seconds(stamp: Any) -> float:
     """A ROS time, or a number of seconds, or a date in ms, µs or ns."""
     if hasattr(stamp, "nanosec"):
-        return nanoseconds_to_seconds(stamp.sec * 10**9 + stamp.nanosec)
+        return nanoseconds_to_seconds(int(stamp.sec) * 10**9 + int(stamp.nanosec))
     seconds = float(stamp)
     return next((seconds / unit for unit in (1, 1e3, 1e6) if seconds / unit < LAST_DATE_S), seconds / 1e9)
 
