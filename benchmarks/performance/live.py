@@ -2,7 +2,7 @@
 
 This process sends a simulated swarm's ranges from another core, and subscribes to `poses` and `status`.
 A range's latency runs from its publication to the receipt of the first `poses` whose tick began at least
-`INTAKE_S` later. It includes the wait for that tick, which is 50 ms on average at `rate: 10`.
+`DELIVERY_S` later. It includes the wait for that tick, which is 50 ms on average at `rate: 10`.
 """
 
 from __future__ import annotations
@@ -35,8 +35,8 @@ from snl_ros.nodes.monitor import score
 from ..common import parser, table
 
 RATE = 10
-INTAKE_S = 0.01
-"""More than the node takes to read a message, while it keeps up."""
+DELIVERY_S = 0.005
+"""More than DDS takes on one computer. The node reads whatever has arrived before each tick."""
 
 SETTLE_S = 6.0
 """From the first range to the start of the measurement, for the cold start."""
@@ -88,9 +88,14 @@ class Client(Node):
         anchors = ros.advertise(self, MarkerArray, "anchors", ros.latched(1))
         anchors.publish(anchors_message(self._build, self.start, self.simulation.anchors))
         ros.subscribe(
-            self, PoseArray, "poses", lambda got: self.poses.append((time.time(), got)), ros.RELIABLE, True
+            self,
+            PoseArray,
+            "poses",
+            lambda got: self.poses.append((time.time(), got)),
+            ros.RELIABLE,
+            raw=True,
         )
-        ros.subscribe(self, DiagnosticArray, "status", self.status.append, ros.RELIABLE, True)
+        ros.subscribe(self, DiagnosticArray, "status", self.status.append, ros.RELIABLE, raw=True)
         ros.subscribe(self, DiagnosticArray, "diagnostics", self._on_diagnostics, ros.RELIABLE)
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
@@ -158,7 +163,7 @@ def measure(case: Case, seconds: float, core: int) -> list[Any]:
     lost += int(client.counts.get("ranges_shed", 0)) / ranges.sum()
     received, stamps = np.array([(at, _stamp(data)) for at, data in client.poses]).T
     ticks, inside = received[(first < received) & (received < last)], (first < when) & (when < last)
-    latency = received[np.searchsorted(stamps, when[inside] + INTAKE_S)] - when[inside]
+    latency = received[np.searchsorted(stamps, when[inside] + DELIVERY_S)] - when[inside]
     return [
         case.title,
         float(ranges[inside].sum() / seconds),

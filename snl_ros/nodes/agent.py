@@ -27,7 +27,7 @@ class AgentNode(EstimatingNode):
         self.estimator = Agent(check_id(robot), self.settings, self.anchors)
         self.outlets = Outlets(self, _narrowed(self.settings, robot), swarm=False)
         self.intake = Intake(self, self.settings, self.anchors, under=under)
-        self._exchange = Exchange(self, robot, self._on_packet, self._on_hello)
+        self._exchange = Exchange(self, self.estimator)
         self.serve(f"agent {robot}", services=robot_topic(robot, ""))
         self.on_change(_refuse)
         ros.at_rate(self, self.estimator.round_rate, lambda: self.guarded(self._round))
@@ -35,23 +35,15 @@ class AgentNode(EstimatingNode):
         self.get_logger().info(f"agent {robot}; waiting for ranges")
 
     def _round(self) -> None:
+        self.intake.poll()
         self.intake.take().feed(self.estimator)
+        self._exchange.receive()
         if time := ros.now(self):
-            result = self.estimator.step(time)
-            if result.packet is not None:
-                self._exchange.send(result.packet)
-            self._exchange.follow(self.estimator.neighbours)
-            self._exchange.greet(result.hello)
+            self._exchange.send(*self.estimator.exchange(time))
 
     def _publish(self) -> None:
         if time := ros.now(self):
             self.publish(self.estimator.estimate(time))
-
-    def _on_packet(self, sender: str, packet: bytes) -> None:
-        self.guarded(lambda: self.estimator.receive(sender, packet, ros.now(self)))
-
-    def _on_hello(self, sender: str) -> None:
-        self.guarded(lambda: self.estimator.greet(sender, ros.now(self)))
 
 
 def _narrowed(settings: Settings, robot: str) -> Settings:

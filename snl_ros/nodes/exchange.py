@@ -3,61 +3,68 @@
 import array
 import time
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Generic, TypeVar
 
 from rclpy.node import Node
 from std_msgs.msg import String, UInt8MultiArray
 
 from ..formats.outputs import robot_topic
+from ..swarm import Agent
 from . import ros
+from .feed import Feed
 
-QOS = ros.best_effort(5)
+T = TypeVar("T")
+
+PACKET_DEPTH = 5
 """A late packet is worthless, so none is sent again and few wait."""
+
+HELLO_DEPTH = 50
+"""Every neighbour may say hello within one round."""
 
 LINGER_S = 3.0
 """A topic stays open this long after its last use: each opening is announced to the whole network."""
 
 
 class Exchange:
-    def __init__(
-        self, node: Node, robot: str, on_packet: Callable[[str, bytes], None], on_hello: Callable[[str], None]
-    ) -> None:
-        def listen(other: str) -> Any:
-            topic = robot_topic(other, "exchange")
-            return ros.subscribe(
-                node, UInt8MultiArray, topic, lambda got: on_packet(other, bytes(got.data)), QOS
+    def __init__(self, node: Node, agent: Agent) -> None:
+        def listen(other: str) -> Feed:
+            return Feed(
+                node, robot_topic(other, "exchange"), "std_msgs/msg/UInt8MultiArray", depth=PACKET_DEPTH
             )
 
-        def call(other: str) -> Any:
-            return ros.advertise(node, String, robot_topic(other, "hello"), QOS)
-
-        self._hello = String(data=robot)
-        self._packets = ros.advertise(node, UInt8MultiArray, robot_topic(robot, "exchange"), QOS)
-        self._neighbours = _ByRobot(listen, node.destroy_subscription)
-        self._strangers = _ByRobot(call, node.destroy_publisher)
-        ros.subscribe(
-            node, String, robot_topic(robot, "hello"), lambda got: on_hello(got.data), ros.best_effort(50)
+        qos = ros.best_effort(PACKET_DEPTH)
+        self._agent = agent
+        self._packets = ros.advertise(node, UInt8MultiArray, robot_topic(agent.id, "exchange"), qos)
+        self._hellos = Feed(node, robot_topic(agent.id, "hello"), "std_msgs/msg/String", depth=HELLO_DEPTH)
+        self._neighbours = _ByRobot(listen, Feed.close)
+        self._strangers = _ByRobot(
+            lambda other: ros.advertise(node, String, robot_topic(other, "hello"), qos),
+            node.destroy_publisher,
         )
 
-    def send(self, packet: bytes) -> None:
-        self._packets.publish(UInt8MultiArray(data=array.array("B", packet)))
+    def receive(self) -> None:
+        """Give the agent what has come since its last round."""
+        for hello, arrival in self._hellos.take().messages:
+            self._agent.greet(hello.data, arrival)
+        for other, feed in self._neighbours.use(self._agent.neighbours).items():
+            for packet, arrival in feed.take().messages:
+                self._agent.receive(other, bytes(packet.data), arrival)
 
-    def follow(self, neighbours: Iterable[str]) -> None:
-        self._neighbours.use(neighbours)
+    def send(self, packet: bytes | None, hellos: Iterable[str]) -> None:
+        if packet is not None:
+            self._packets.publish(UInt8MultiArray(data=array.array("B", packet)))
+        for publisher in self._strangers.use(hellos).values():
+            publisher.publish(String(data=self._agent.id))
 
-    def greet(self, robots: Iterable[str]) -> None:
-        for publisher in self._strangers.use(robots):
-            publisher.publish(self._hello)
 
+class _ByRobot(Generic[T]):
+    """Publishers or feeds, opened when first used and closed when long unused."""
 
-class _ByRobot:
-    """Publishers or subscriptions, opened when first used and closed when long unused."""
-
-    def __init__(self, open_for: Callable[[str], Any], close: Callable[[Any], Any]) -> None:
+    def __init__(self, open_for: Callable[[str], T], close: Callable[[T], object]) -> None:
         self._open_for, self._close = open_for, close
-        self._open: dict[str, tuple[Any, float]] = {}
+        self._open: dict[str, tuple[T, float]] = {}
 
-    def use(self, robots: Iterable[str]) -> list[Any]:
+    def use(self, robots: Iterable[str]) -> dict[str, T]:
         now = time.monotonic()
         used = {
             robot: self._open[robot][0] if robot in self._open else self._open_for(robot) for robot in robots
@@ -65,4 +72,4 @@ class _ByRobot:
         self._open |= {robot: (end, now) for robot, end in used.items()}
         for robot in [robot for robot, (_, last) in self._open.items() if now - last > LINGER_S]:
             self._close(self._open.pop(robot)[0])
-        return list(used.values())
+        return used

@@ -1,16 +1,17 @@
-"""One input topic, read in bursts.
+"""One subscribed topic, read in bursts when its owner asks.
 
-rclpy's executor costs several times more for each message than reading it does. So one wake-up takes all that
-waits, still serialized; that is cheap enough to see a flood whole, and to shed its oldest part knowingly.
+rclpy's executor costs several times more for each message than reading it does, so messages wait in DDS,
+which dates them as they arrive. They are taken still serialized: that is cheap enough to see a flood whole,
+and to shed its oldest part knowingly.
 """
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
+from operator import itemgetter
 from typing import Any, NamedTuple
 
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 
 from . import ros
@@ -19,59 +20,72 @@ QUEUE_DEPTH = 4000
 """Messages that wait in DDS. With a depth over 5,000, Fast DDS refuses the newest instead of the oldest."""
 
 MAX_BURST = 2000
-"""Messages read in one wake-up, about 0.1 s of work. Older ones are shed, which bounds the latency."""
-
-GATHER_S = 0.004
-"""A busy topic is read no more often than this, so that each wake-up serves many messages."""
+"""Messages decoded at once, about 0.1 s of work. Older ones are shed, which bounds the latency."""
 
 
 class Burst(NamedTuple):
-    messages: list[Any]
-    shed: int
-    undecodable: int
+    messages: list[tuple[Any, float]]
+    """Oldest first, each with the node's time at its arrival."""
+    shed: int = 0
+    undecodable: int = 0
+
+
+class _Unscheduled(ReentrantCallbackGroup):
+    """Keeps a subscription away from the executor."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
 
 
 class Feed:
-    """Hands what comes on a topic to `deliver`. A topic of `anchors` may be latched, and is never shed."""
+    """A topic that may be `latched` is never shed, since its messages do not come again."""
 
     def __init__(
-        self, node: Node, topic: str, kind: str, deliver: Callable[[Burst], None], *, anchors: bool
+        self, node: Node, topic: str, kind: str, *, depth: int = QUEUE_DEPTH, latched: bool = False
     ) -> None:
-        self.name, self.kind, self.anchors = topic, kind, anchors
-        self.heard_at: float | None = None
-        """When the last burst came, on the monotonic clock."""
-        self.opened_at = time.monotonic()
-        self._node, self._class, self._deliver = node, ros.message_class(kind), deliver
+        self.name, self.kind, self.latched = topic, kind, latched
+        self.heard = False
+        self.quiet_since = time.monotonic()
+        self._node, self._class, self._depth = node, ros.message_class(kind), depth
+        self._clocks = time.time(), ros.now(node)
         # No one subscription gets both a latched publisher's past and a best-effort publisher's messages.
-        policies = [ros.best_effort, ros.latched] if anchors else [ros.best_effort]
-        self._subscriptions = [self._subscribe(topic, policy(QUEUE_DEPTH)) for policy in policies]
+        policies = [ros.best_effort, ros.latched] if latched else [ros.best_effort]
+        self._subscriptions = [
+            ros.subscribe(
+                node, self._class, topic, lambda _: None, policy(depth), callback_group=_Unscheduled()
+            )
+            for policy in policies
+        ]
 
     def close(self) -> None:
         for subscription in self._subscriptions:
             self._node.destroy_subscription(subscription)
 
-    def _subscribe(self, topic: str, qos: QoSProfile) -> Any:
-        def wake(first: bytes) -> None:
-            self._deliver(self._decoded(self._drain(subscription, first)))
-
-        subscription = ros.subscribe(self._node, self._class, topic, wake, qos, raw=True)
-        return subscription
-
-    def _drain(self, subscription: Any, first: bytes) -> list[bytes]:
-        early = GATHER_S - (time.monotonic() - (self.heard_at or 0.0))
-        if early > 0:
-            time.sleep(early)
-        self.heard_at, burst = time.monotonic(), [first]
-        with subscription.handle:
-            while len(burst) < 2 * QUEUE_DEPTH and (
-                taken := subscription.handle.take_message(self._class, True)
-            ):
-                burst.append(taken[0])
-        return burst
-
-    def _decoded(self, waiting: list[bytes]) -> Burst:
-        kept, messages = waiting if self.anchors else waiting[-MAX_BURST:], []
-        for data in kept:
+    def take(self) -> Burst:
+        """What has come since the last call."""
+        waiting = [
+            taken for subscription in self._subscriptions for taken in self._drain(subscription.handle)
+        ]
+        if not waiting:
+            return Burst([])
+        self.heard, self.quiet_since = True, time.monotonic()
+        # DDS dates by the system's clock, and the node's may be simulated, at any pace.
+        (wall_before, before), (wall, now) = self._clocks, (time.time(), ros.now(self._node))
+        self._clocks = wall, now
+        pace = (now - before) / (wall - wall_before) if 0 < before < now and wall_before < wall else 0.0
+        dated = sorted(
+            ((info["received_timestamp"] / 1e9 or wall, data) for data, info in waiting), key=itemgetter(0)
+        )
+        kept, messages = dated if self.latched else dated[-MAX_BURST:], []
+        for arrival, data in kept:
             with suppress(RuntimeError, ValueError, MemoryError):
-                messages.append(deserialize_message(data, self._class))
+                age = max(wall - max(arrival, wall_before), 0.0)
+                messages.append((deserialize_message(data, self._class), now - pace * age))
         return Burst(messages, len(waiting) - len(kept), len(kept) - len(messages))
+
+    def _drain(self, handle: Any) -> list[tuple[bytes, Any]]:
+        waiting: list[tuple[bytes, Any]] = []
+        with handle:
+            while len(waiting) < 2 * self._depth and (taken := handle.take_message(self._class, True)):
+                waiting.append(taken)
+        return waiting

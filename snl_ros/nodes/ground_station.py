@@ -3,7 +3,6 @@
 It only listens, so no agent depends on it.
 """
 
-import functools
 import re
 import sys
 from collections import Counter
@@ -11,19 +10,38 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus
-from nav_msgs.msg import Odometry
+from rclpy.node import Node
 
 from ..formats.config import load_anchors
 from ..formats.outputs import to_enu
+from ..formats.outputs.topics import ROBOT_TOPICS
 from ..model import Health
 from ..model.limits import MAX_ROBOTS
 from ..tracking import Tracker
 from . import diagnostics, ros
+from .feed import Feed
 from .intake import SURVEY_PERIOD_S, Intake
 from .outlets import Outlets
 from .parameters import ConfiguredNode
 from .reports import Reports
+
+
+class _Agent:
+    """Pairs one agent's newest odometry with its newest status."""
+
+    def __init__(self, node: Node, prefix: str) -> None:
+        parts = ("odometry", "status")
+        self._feeds = {part: Feed(node, f"{prefix}/{part}", ROBOT_TOPICS[part], depth=1) for part in parts}
+        self._newest: dict[str, tuple[Any, float]] = {}
+
+    def report_to(self, reports: Reports) -> None:
+        self._newest |= {part: got for part, feed in self._feeds.items() for got in feed.take().messages}
+        if len(self._newest) == len(self._feeds):
+            reports.add(self._newest.pop("status")[0], *self._newest.pop("odometry"))
+
+    def close(self) -> None:
+        for feed in self._feeds.values():
+            feed.close()
 
 
 class GroundStation(ConfiguredNode):
@@ -38,7 +56,7 @@ class GroundStation(ConfiguredNode):
         unturned = self._settings.updated({"output.yaw_deg": 0, "output.origin": (0, 0, 0)})
         self._outlets = Outlets(self, unturned, robots=False)
         self._diagnostics = diagnostics.Diagnostics(self, self.get_fully_qualified_name())
-        self._followed: dict[str, list[Any]] = {}
+        self._followed: dict[str, _Agent] = {}
         self._counts: Counter[str] = Counter()
         ros.every(self, SURVEY_PERIOD_S, self._survey)
         ros.every(self, diagnostics.PERIOD_S, self._report)
@@ -46,34 +64,21 @@ class GroundStation(ConfiguredNode):
 
     def _survey(self) -> None:
         """Follow each agent for as long as it publishes."""
-        pattern = re.compile(re.escape(self.get_namespace().rstrip("/")) + r"(/robots/\w+)/status")
+        pattern = re.compile(re.escape(self.get_namespace().rstrip("/")) + r"/(robots/\w+)/status")
         matches = (pattern.fullmatch(topic) for topic, _ in self.get_topic_names_and_types())
-        present = {match[1][1:] for match in matches if match and self.count_publishers(match[0])}
+        present = {match[1] for match in matches if match and self.count_publishers(match[0])}
         for prefix in self._followed.keys() - present:
-            for subscription in self._followed.pop(prefix):
-                self.destroy_subscription(subscription)
+            self._followed.pop(prefix).close()
         for prefix in sorted(present - self._followed.keys())[: MAX_ROBOTS - len(self._followed)]:
-            self._followed[prefix] = self._follow(prefix)
-
-    def _follow(self, prefix: str) -> list[Any]:
-        latest: dict[str, Any] = {}
-
-        def pair(part: str, message: Any) -> None:
-            latest[part] = message
-            if len(latest) == 2:
-                try:
-                    self._reports.add(latest.pop("status"), latest.pop("odometry"), ros.now(self))
-                    self._counts["reports"] += 1
-                except ValueError:
-                    self._counts["dropped_invalid"] += 1
-
-        return [
-            ros.subscribe(self, kind, f"{prefix}/{part}", functools.partial(pair, part), ros.best_effort(1))
-            for part, kind in (("odometry", Odometry), ("status", DiagnosticStatus))
-        ]
+            self._followed[prefix] = _Agent(self, prefix)
 
     def _tick(self) -> None:
         self._intake.take().feed(self._site)
+        for agent in self._followed.values():
+            try:
+                agent.report_to(self._reports)
+            except ValueError:
+                self._counts["dropped_invalid"] += 1
         if time := ros.now(self):
             scene = SimpleNamespace(anchors=to_enu(self._site.anchors, self._settings), links=lambda: None)
             self._outlets.publish(self._reports.at(time), scene)

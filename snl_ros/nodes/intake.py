@@ -1,7 +1,5 @@
 """Subscribes to the input topics, as they appear, and keeps what they bring until the next tick."""
 
-import functools
-import math
 import threading
 import time
 from collections import Counter
@@ -51,9 +49,11 @@ class Intake:
         self._namespace = absolute(under, node.get_namespace()) if under else node.get_namespace()
         self._feeds: dict[str, Feed] = {}
         """By the topic's name after remapping."""
+        self._unwanted: set[tuple[str, ...]] = set()
+        """Topics with their types. Matching them to the presets again would cost more than the tracking."""
         self._counts: Counter[str] = Counter()
         self._notes: dict[str, tuple[float, str]] = {}
-        self._started, self._latest = time.monotonic(), 0.0
+        self._started, self._latest = time.monotonic(), ros.now(node)
         self._expected: dict[str, tuple[str, str]] = {}
         """The topics subscribed from the start, each with its name before remapping and its namespace."""
         for topic, kind in self._inputs.expected.items():
@@ -62,6 +62,18 @@ class Intake:
                 self._expected[node.resolve_topic_name(ros.checked(name))] = name, namespace
                 self._open(name, kind)
         ros.every(node, SURVEY_PERIOD_S, self._survey)
+
+    def poll(self) -> None:
+        """Read what has come. The node calls this before each tick."""
+        before, self._latest = self._latest, ros.now(self._node)
+        if self._latest < before - JUMP_S:
+            self.reset()
+        for feed in self._feeds.values():
+            burst = feed.take()
+            if before or feed.latched:
+                self._read(feed.name, burst)
+            elif burst.messages:
+                self._counts["dropped_before_clock"] += len(burst.messages)
 
     def take(self) -> Readings:
         with self._lock:
@@ -83,11 +95,14 @@ class Intake:
 
     def _survey(self) -> None:
         """Follow the publishers: topics come and go, and a driver may give a standard name its own type."""
+        self.poll()  # Without simulated time there are no ticks.
         if len(self._feeds) >= MAX_TOPICS:
             for topic in self._feeds.keys() - self._expected.keys():
                 if not self._node.count_publishers(topic):
                     self._close(topic)
-        for topic, kinds in self._node.get_topic_names_and_types():
+        graph = {(topic, *kinds) for topic, kinds in self._node.get_topic_names_and_types()}
+        self._unwanted &= graph
+        for topic, *kinds in sorted(graph - self._unwanted):
             if topic not in self._feeds or kinds != [self._feeds[topic].kind]:
                 try:
                     self._follow(topic, kinds)
@@ -106,6 +121,8 @@ class Intake:
             self._open(name, kind)
         elif topic in self._expected:
             raise InputError(f"it carries {kinds[0]}; describe that message under `inputs`")
+        else:
+            self._unwanted.add((topic, *kinds))
 
     def _close(self, topic: str) -> None:
         feed = self._feeds.pop(topic)
@@ -120,27 +137,19 @@ class Intake:
             )
 
     def _open(self, name: str, kind: str) -> None:
-        topic, anchors = self._node.resolve_topic_name(name), self._inputs.carries_anchors(name)
+        topic = self._node.resolve_topic_name(name)
         if len(self._feeds) >= MAX_TOPICS:
             raise InputError(f"it is past the limit of {MAX_TOPICS:,} input topics")
         if topic not in self._feeds:
-            deliver = functools.partial(self._deliver, name, anchors)
-            self._feeds[topic] = Feed(self._node, name, kind, deliver, anchors=anchors)
+            self._feeds[topic] = Feed(self._node, name, kind, latched=self._inputs.carries_anchors(name))
 
-    def _deliver(self, name: str, anchors: bool, burst: Burst) -> None:
-        now = ros.now(self._node)
-        if now < self._latest - JUMP_S:
-            self.reset()
-        self._latest = now
+    def _read(self, name: str, burst: Burst) -> None:
         if burst.shed:
             self._counts["messages_shed"] += burst.shed
             self._note("messages_shed", f"{name} outruns the node, which sheds the oldest; use range_batches")
-        if not now and not anchors:
-            self._counts["dropped_before_clock"] += len(burst.messages)
-            return
         with self._lock:
-            for message in burst.messages:
-                self._inputs.read(name, message, now)
+            for message, arrival in burst.messages:
+                self._inputs.read(name, message, arrival)
             for _ in range(burst.undecodable):
                 self._inputs.reject(name, "it cannot be decoded; has the sender another version of its type?")
 
@@ -151,17 +160,17 @@ class Intake:
         """The standard topics are alternatives, so an unused one is named only when all are silent."""
         if not ros.now(self._node):
             return {"clock": "use_sim_time is set, but nothing has come on /clock"}
-        feeds = {topic: feed for topic, feed in self._feeds.items() if not feed.anchors}
+        feeds = {topic: feed for topic, feed in self._feeds.items() if not feed.latched}
         missing = [
             absolute(own.topic, self._namespace) if own.topic else name
             for name, own in self._own.items()
             if name not in self._inputs.matched
         ]
         silent = dict.fromkeys(missing, now - self._started)
-        nothing = all(now - (feed.heard_at or -math.inf) > SILENCE_S for feed in feeds.values())
+        nothing = all(not feed.heard or now - feed.quiet_since > SILENCE_S for feed in feeds.values())
         for topic, feed in feeds.items():
-            if nothing or feed.heard_at or topic not in self._expected:
-                silent[topic] = now - (feed.heard_at or feed.opened_at)
+            if nothing or feed.heard or topic not in self._expected:
+                silent[topic] = now - feed.quiet_since
         ages = [f"{topic} for {age:.0f} s" for topic, age in silent.items() if age > SILENCE_S]
         more = f", and {len(ages) - MAX_NAMED} more topics" if len(ages) > MAX_NAMED else ""
         return {"silent": f"silent input: no message on {', '.join(ages[:MAX_NAMED])}{more}"} if ages else {}

@@ -20,26 +20,30 @@ from .outlets import Outlets
 SWITCH_INTERVAL_S = 0.001
 """How long a thread waits for Python's lock, as a tick does after each large numpy call. Usually 5 ms."""
 
+POLL_PERIOD_S = 0.05
+"""Inputs are also read between ticks, so that no queue overflows at a low `rate`."""
+
 SKIPPED_SHARE = 0.2
 """Of the ticks since the last report. A busy computer skips a few; more than this is worth a warning."""
 
 
 class Localizer(EstimatingNode):
     def __init__(self) -> None:
+        self._worker, self._cold_starts = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._closing = False
         super().__init__("localizer")
         self.configure("localizer")
         check_available(self.settings)
-        self._worker, self._cold_starts = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._next: Future[None] | None = None
         self._time, self._tick_s = 0.0, 0.0
         self._reported = {"ticks": 0, "ticks_skipped": 0}
-        self._closing = False
         self.estimator = Tracker(self.settings, self.anchors, executor=self._cold_starts)
         self.outlets = Outlets(self, self.settings)
         self.intake = Intake(self, self.settings, self.anchors)
         self.serve(self.get_fully_qualified_name())
         self.on_change(self._reconfigure)
         ros.at_rate(self, self.settings.rate, self._request_tick)
+        ros.every(self, POLL_PERIOD_S, self.intake.poll)
         self.get_logger().info(
             f"solver {self.settings.solver}, {self.settings.rate:g} Hz; waiting for ranges"
         )
@@ -59,6 +63,9 @@ class Localizer(EstimatingNode):
         return found
 
     def destroy_node(self) -> None:
+        """rclpy also calls this as it shuts down, even for a node whose start-up failed."""
+        if self._closing:
+            return
         self._closing = True
         wait([self._worker.submit(lambda: None)], ros.EXIT_PATIENCE_S)  # A tick may be publishing.
         for threads in (self._worker, self._cold_starts):
@@ -67,6 +74,7 @@ class Localizer(EstimatingNode):
 
     def _request_tick(self) -> None:
         """At most one tick waits behind the one that runs, and it reads the clock only when it starts."""
+        self.intake.poll()
         if self._next is None or self._next.running() or self._next.done():
             self._next = self._worker.submit(self.guarded, self._tick)
         else:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..formats.inputs.clock import stamp_seconds
 from ..formats.outputs.state import VARIANCE_LIMITS
 from ..model import Estimates, Floats, Settings, Status, natural_key
 from ..model.ids import check_id
@@ -13,12 +14,16 @@ from ..model.limits import MAX_COORDINATE_M
 STALE_S = 1.0
 """An agent unheard for this long, or for three of its periods, is `stale`, whatever it last said."""
 
+MAX_DRIFT = 0.01
+"""s/s: how fast two clocks may part. It is far more than crystals do, to follow time synchronisation too."""
+
 
 @dataclass
 class _Report:
-    """Times are those of receipt, since robots' clocks may differ by seconds."""
-
     time: float = -np.inf
+    """The instant described, on the ground station's clock."""
+    stamp: float = np.inf
+    """The same on the robot's, which may differ by seconds."""
     position: Floats = field(default_factory=lambda: np.zeros(3))
     velocity: Floats = field(default_factory=lambda: np.zeros(3))
     covariance: Floats = field(default_factory=lambda: VARIANCE_LIMITS[1] * np.eye(3))
@@ -41,8 +46,15 @@ class Reports:
         if not all((np.abs(array) < MAX_COORDINATE_M).all() for array in (position, velocity, spreads)):
             raise ValueError("a number is not finite")
         horizontal_ok = any(pair.key == "horizontal_ok" and pair.value == "true" for pair in status.values)
-        self._reports[check_id(status.name)] = _Report(
-            time, position, velocity, spreads[0], spreads[1], Status(status.message), horizontal_ok
+        last, stamp = (
+            self._reports.get(check_id(status.name)) or _Report(),
+            stamp_seconds(odometry.header.stamp),
+        )
+        if 0 < stamp - last.stamp < self._stale_s:
+            # No message is early, so the quickest so far tells the clocks' difference best.
+            time = min(time, last.time + (stamp - last.stamp) * (1 + MAX_DRIFT))
+        self._reports[status.name] = _Report(
+            time, stamp, position, velocity, spreads[0], spreads[1], Status(status.message), horizontal_ok
         )
 
     def at(self, time: float) -> Estimates:

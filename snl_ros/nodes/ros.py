@@ -31,7 +31,7 @@ BAD_INPUT = 2
 RELIABLE = QoSProfile(depth=10)
 """For outputs: it serves both reliable and best-effort subscribers."""
 
-WAKE_PERIOD_S = 0.1
+WAKE_PERIOD_S = 0.2
 """Python sees a signal only once the executor wakes."""
 
 EXIT_PATIENCE_S = 1.0
@@ -75,11 +75,11 @@ def advertise(node: Node, kind: Any, topic: str, qos: QoSProfile) -> Any:
 
 
 def subscribe(
-    node: Node, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False
+    node: Node, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, **options: Any
 ) -> Any:
     """The same for a subscription, which then also keeps quiet about publishers that are not latched."""
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(kind, topic, callback, qos, event_callbacks=events, raw=raw)
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=events, **options)
 
 
 def now(node: Node) -> float:

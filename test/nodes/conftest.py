@@ -1,6 +1,6 @@
 """A ROS 2 client in the test's process, which starts our nodes as processes of their own.
 
-Nothing here sleeps for a fixed time or expects a speed: tests wait for what they need, however long it takes.
+No test expects a speed: each waits for what it needs.
 """
 
 import os

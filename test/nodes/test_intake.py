@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 from sensor_msgs.msg import Range
 from std_msgs.msg import Float64
@@ -25,6 +27,16 @@ def test_a_flood_sheds_the_oldest_messages_and_says_so(client):
     assert np.array_equal(ranges.distance, np.arange(501, MAX_BURST + 501))
     assert intake.health().counts["messages_shed"] == 500
     assert "sheds the oldest" in intake.health().warnings["messages_shed"]
+
+
+def test_a_message_with_no_stamp_is_dated_by_its_arrival_however_late_it_is_read(client):
+    intake, publisher = Intake(client.node, Settings(), None), client.publisher("ranges", Range)
+    client.until(publisher.get_subscription_count)
+    before = time.time()
+    publisher.publish(client.range("a->b", 1, stamp=0))
+    after = time.time()
+    time.sleep(0.5)
+    assert before - 0.1 < client.until(lambda: intake.take().ranges).time[0] < after + 0.25
 
 
 def test_a_driver_that_starts_later_is_found(client):

@@ -7,8 +7,9 @@ from snl_ros.model import Settings, Status
 from snl_ros.nodes.reports import Reports
 
 
-def report(reports, robot, time, x=1.0, status="ok"):
+def report(reports, robot, time, x=1.0, status="ok", stamp=0):
     odometry = Odometry()
+    odometry.header.stamp.sec, odometry.header.stamp.nanosec = divmod(round(stamp * 1e9), 10**9)
     odometry.pose.pose.position.x, odometry.twist.twist.linear.x = x, 2.0
     odometry.pose.covariance = odometry.twist.covariance = np.eye(6).ravel()
     reports.add(DiagnosticStatus(name=robot, message=status), odometry, time)
@@ -21,6 +22,13 @@ def test_reports_are_brought_to_one_instant_in_natural_order():
     estimates = reports.at(5.2)
     assert (estimates.ids, estimates.status) == (("2", "10"), (Status.AMBIGUOUS, Status.OK))
     assert estimates.positions[:, 0] == pytest.approx([1.2, 1.4])
+
+
+def test_a_delayed_report_is_dated_by_its_stamp_whatever_the_robots_clock():
+    reports = Reports(Settings(), 3)
+    report(reports, "a", time=5.0, stamp=100.0)
+    report(reports, "a", time=5.6, stamp=100.1)
+    assert reports.at(5.6).positions[0, 0] == pytest.approx(1 + 2 * 0.5, abs=0.01)
 
 
 def test_a_silent_agent_is_stale_then_lost_once_then_dropped():

@@ -19,7 +19,7 @@ class Px4Stream:
     """One vehicle's messages. The reset counter tells PX4 that a jump is not a movement."""
 
     def __init__(self, build: Messages) -> None:
-        self._kind = build.classes(VEHICLE_ODOMETRY)
+        self._build = build
         self._last: tuple[float, State] | None = None
         self._resets = 0
 
@@ -27,14 +27,14 @@ class Px4Stream:
         if self._last is not None and _jumped(self._last[1], state, time - self._last[0]):
             self._resets = (self._resets + 1) % 256
         self._last = time, state
-        microseconds = round(time * 1e6)
-        return self._kind(
+        kind, microseconds = self._build.classes(VEHICLE_ODOMETRY), round(time * 1e6)
+        return kind(
             timestamp=microseconds,
             timestamp_sample=microseconds,
-            pose_frame=self._kind.POSE_FRAME_NED,
+            pose_frame=kind.POSE_FRAME_NED,
             position=_ned(state.position),
             q=_unknown(4),
-            velocity_frame=self._kind.VELOCITY_FRAME_NED,
+            velocity_frame=kind.VELOCITY_FRAME_NED,
             velocity=_ned(state.velocity),
             angular_velocity=_unknown(3),
             position_variance=abs(_ned(state.covariance.diagonal())),
