@@ -51,7 +51,8 @@ def parse_yaml(text: str, name: str) -> Document:
     except yaml.MarkedYAMLError as error:
         line = f" line {error.problem_mark.line + 1}" if error.problem_mark else ""
         begun = f" ({error.context} on line {error.context_mark.line + 1})" if error.context_mark else ""
-        raise InputError(f"{name}{line}: not valid YAML: {error.problem}{begun}") from None
+        tabs = "; indent with spaces, not tabs" if re.search(r"^ *\t", text, re.M) else ""
+        raise InputError(f"{name}{line}: not valid YAML: {error.problem}{begun}{tabs}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{name} is not YAML: {str(error).splitlines()[0]}") from None
     except RecursionError:

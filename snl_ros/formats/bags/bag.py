@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from ...model import InputError, natural_key
 from ..files import PathLike
-from ..inputs.clock import nanoseconds_to_seconds
+from ..times import nanoseconds_to_seconds
 from . import mcap, ros1, sqlite
 from .decode import Decoder, import_typesys
 from .storage import DAMAGE, Channel, Storage, in_order, unpacked

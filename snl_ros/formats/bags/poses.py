@@ -14,7 +14,7 @@ import numpy as np
 from ...model import InputError, Settings
 from ..files import PathLike
 from ..inputs import Inputs
-from ..inputs.clock import Clock, bag_offset, stamp_seconds
+from ..inputs.clock import Clock, bag_offset, header_stamp
 from ..inputs.fields import FieldPath, has_field, point
 from ..tables import Trajectories
 from .bag import Bag
@@ -55,7 +55,7 @@ def read_poses(
         readers = {topic: _pose_reader(sample) for topic, sample in bag.samples(names).items()}
         offset, clock, rows = _offset(bag, names, settings or Settings()), Clock(live=False), array("d")
         for topic, received, message in bag.messages(names):
-            time, _ = clock.time(topic, _stamp(message), received - offset)
+            time, _ = clock.time(topic, header_stamp(message), received - offset)
             rows.extend((names.index(topic), time, *readers[topic](message)))  # type: ignore[misc]
     table = np.array(rows).reshape(-1, 12)
     sigmas = table[:, 9:] if np.isfinite(table[:, 9:]).any() else None
@@ -68,11 +68,7 @@ def _offset(bag: Bag, topics: list[str], settings: Settings) -> float:
     if wanted_topics(bag, inputs):
         return clock_offset(bag, inputs)
     first = itertools.islice(bag.messages(topics), PROBE_MESSAGES)
-    return bag_offset([(received, _stamp(message)) for _, received, message in first])
-
-
-def _stamp(message: Any) -> float:
-    return stamp_seconds(message.header.stamp) if hasattr(getattr(message, "header", None), "stamp") else 0.0
+    return bag_offset([(received, header_stamp(message)) for _, received, message in first])
 
 
 def _pose_reader(sample: Any) -> Callable[[Any], tuple[float, ...]] | None:

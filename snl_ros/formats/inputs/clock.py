@@ -7,12 +7,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from ...model.limits import MAX_LINKS
-
-FIRST_DATE_S = 1e9
-"""September 2001. An earlier stamp is a device's uptime, or simulated time."""
-
-LAST_DATE_S = 1e10
-"""The year 2286. A larger number is a date in ms, µs or ns."""
+from ..times import FIRST_DATE_S, LAST_DATE_S, stamp_seconds
 
 MAX_LAG_S = 1.0
 """A stamp this near its receipt is on the receiver's clock. Radios and Wi-Fi delay a message far less."""
@@ -30,17 +25,9 @@ SAME_CLOCK_S = 0.1
 """A bag's stamps that lag its receipts by less are only delayed, and need no shift."""
 
 
-def nanoseconds_to_seconds(nanoseconds: int) -> float:
-    """Rounded once, so that it equals the same time read from a table."""
-    return nanoseconds / 10**9
-
-
-def stamp_seconds(stamp: Any) -> float:
-    """A ROS time, or a number of seconds, or a date in ms, µs or ns."""
-    if hasattr(stamp, "nanosec"):
-        return nanoseconds_to_seconds(int(stamp.sec) * 10**9 + int(stamp.nanosec))
-    seconds = float(stamp)
-    return next((seconds / unit for unit in (1, 1e3, 1e6) if seconds / unit < LAST_DATE_S), seconds / 1e9)
+def header_stamp(message: Any) -> float:
+    """0 for a message that has none."""
+    return stamp_seconds(message.header.stamp) if hasattr(getattr(message, "header", None), "stamp") else 0.0
 
 
 def bag_offset(pairs: Sequence[tuple[float, float]]) -> float:

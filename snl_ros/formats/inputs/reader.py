@@ -9,7 +9,8 @@ from typing import Any
 
 from ...model import Health, InputError, Positions, Settings
 from ...model.settings.inputs import Input
-from .clock import Clock, stamp_seconds
+from ..times import stamp_seconds
+from .clock import Clock
 from .fields import FieldPath, MissingFieldError, has_field
 from .mapping import FieldMapping
 from .patterns import absolute, is_pattern

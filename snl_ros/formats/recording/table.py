@@ -13,8 +13,8 @@ import numpy as np
 from ...model import Bools, Floats, Health, InputError, Ranges, Settings
 from ..files import PathLike
 from ..inputs import Readings
-from ..inputs.clock import FIRST_DATE_S, LAST_DATE_S
 from ..tables import open_ranges, read_ranges, stream_ranges
+from ..times import FIRST_DATE_S, LAST_DATE_S
 from .base import Recording
 
 JUMP_S = 1.0

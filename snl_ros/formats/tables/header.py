@@ -31,8 +31,8 @@ _SPELLINGS = {
 }
 _TEXT = ("from", "to", "id", "status")
 
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
-_LENGTHS = METRES | {"feet": 0.3048} | dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
+_LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
+_LENGTHS |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
 _TIMES = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 
 
@@ -64,6 +64,20 @@ def find_header(lines: Iterable[str], name: str, required: Sequence[str], option
                 closest = (len(found), f" line {number}: the header has no column {missing}")
     expected = f"expected the columns {', '.join(required)}, and optionally {', '.join(optional)}"
     raise InputError(f"{name}{closest[1] or ': no header row'}; {expected}")
+
+
+def units_row(header: Header, row: Sequence[str]) -> dict[str, float] | None:
+    """The units, if `row` states them for the header above it, as in `s,,,mm`."""
+    units = {}
+    for role, index in header.columns.items():
+        unit = row[index].strip(" ()[]-").lower()
+        known = _TIMES if role == "time" else _LENGTHS
+        if unit in known and role not in _TEXT:
+            units[role] = known[unit]
+        elif unit and role not in _TEXT:
+            return None
+    has_id = any(row[index].strip(" ()[]-") for role, index in header.columns.items() if role in _TEXT)
+    return units if units or not has_id else None
 
 
 def _split(line: str, delimiter: str) -> tuple[str, ...]:

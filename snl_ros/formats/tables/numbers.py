@@ -10,6 +10,7 @@ from datetime import datetime, timezone
 _MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "null", "none"))
 # A minus sign and a dash are a minus. Spaces and apostrophes stand between thousands.
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:[.,](\d+))? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?")
@@ -31,7 +32,7 @@ def parse_number(cell: str, decimal: str = ".") -> float:
     `1,234` and `1.234` are read only if their mark is in `decimal`; the other could group thousands.
     """
     text = cell.translate(_PLAIN).strip()
-    if text.lower() in _MISSING:
+    if text.lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(text):
         return math.nan
     if either := _EITHER.fullmatch(text):
         if either[1] not in decimal:

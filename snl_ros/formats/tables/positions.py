@@ -56,6 +56,8 @@ def _checked(points: Iterable[_Point]) -> list[_Point]:
                 )
         if point.sigma < 0 or point.sigma >= MAX_RANGE_M:
             raise InputError(f'{point.place}: sigma of "{point.id}" must be finite and 0 or more')
+        if point.id.lower() in ("total", "sum", "average", "mean") and len(seen) > 1:
+            raise InputError(f'{point.place}: "{point.id}" looks like a summary of the rows; remove it')
         first = seen.setdefault(point.id, point)
         if first is not point and not np.array_equal(first[2:], point[2:], equal_nan=True):
             raise InputError(f'{point.place}: "{point.id}" has another position at {first.place}')

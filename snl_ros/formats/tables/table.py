@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,15 +13,17 @@ import numpy as np
 from ...model import Floats, InputError, Ints
 from ...model.ids import check_id
 from ..files import PathLike, open_text
-from .header import find_header
+from ..times import ticks_per_second
+from .header import find_header, units_row
 from .numbers import decimal_marks, parse_number, parse_time
 
 BLOCK_ROWS = 4096
 
 MAX_LINE_CHARACTERS = 65_536
 
-LATEST_DATE_S = 1e10
-"""The year 2286. A larger time with no unit is a calendar date in ms, µs or ns."""
+
+# Not a spreadsheet's error, such as #N/A. A Markdown fence comes along when a table is pasted.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|```")
 
 
 class Table:
@@ -45,6 +48,10 @@ class Table:
     def __iter__(self) -> Iterator[Block]:
         with self._file:
             rows = self._rows()
+            for first in itertools.islice(rows, 1):
+                units = units_row(self.header, first[1])
+                self.units |= units or {}
+                rows = itertools.chain([first], rows) if units is None else rows
             while numbered := list(itertools.islice(rows, BLOCK_ROWS)):
                 lines, cells = zip(*numbered)
                 columns = list(zip(*cells))
@@ -65,7 +72,10 @@ class Table:
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         header, width = self.header, len(self.header.cells)
         filled = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
-        lines = ("" if line[:1] == "#" else line.strip(" \n\x1a\ufeff") + "\n" for line in self._lines)
+        lines = (
+            "" if line[:1] in "#`" and _COMMENT.match(line) else line.strip(" \n\x1a\ufeff") + "\n"
+            for line in self._lines
+        )
         reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
         line = header.line + 1
         try:
@@ -143,8 +153,8 @@ class Block:
     def _scaled(self, column: str, values: Floats) -> Floats:
         units = self.table.units
         if column == "time" and column not in units and np.isfinite(values).any():
-            usual = abs(np.median(values[np.isfinite(values)]))
-            units[column] = next((unit for unit in (1, 1e-3, 1e-6) if usual * unit < LATEST_DATE_S), 1e-9)
+            usual = float(np.median(values[np.isfinite(values)]))
+            units[column] = 1 / ticks_per_second(usual)
         unit = units.get(column, 1)
         # Dividing keeps 4366 mm the same number as 4.366 m.
         return values / round(1 / unit) if unit <= 0.01 else values * unit

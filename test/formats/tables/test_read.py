@@ -49,6 +49,8 @@ SAVED_AS = {
     "other names, case and order": "Distance, TO ,RSSI,Source,TimeStamp\n"
     "4.366,no,-80,007,0.5\n12.5, 0x1A ,,007,1.25",
     "units": "time_ms,tagId,anchorId,Distance (mm)\n500,007,no,4366\n1250,007,0x1A,12500\n",
+    "a row of units": "time,from,to,range\n[ms],-,,mm\n500,007,no,4366\n1250,007,0x1A,12500\n",
+    "pasted from Markdown": f"```csv\n{CLEAN}```\n",
     "thousands": "time;from;to;range [mm]\n0,5;007;no;4.366,0\n1,25;007;0x1A;12 500\n",
     "dates": "time,from,to,range\n1970-01-01T00:00:00.5Z,007,no,4.366\n"
     "1970-01-01 01:00:01.25+01:00,007,0x1A,12.5",
@@ -70,9 +72,9 @@ def test_a_date_in_a_smaller_unit_becomes_seconds(saved, time):
 
 def test_failed_ranges_and_empty_cells_are_kept_but_not_usable(saved):
     ranges = read_ranges(
-        saved("from,to,range\na,b,-1\na,b,0\na,b,NaN\na,b,inf\na,b,\na,b\n,b,2\na,a,2\na,b,3\n")
+        saved("from,to,range\na,b,-1\na,b,#DIV/0!\na,b,0\na,b,NaN\na,b,inf\na,b,\na,b\n,b,2\na,a,2\na,b,3\n")
     )
-    assert ranges.usable().tolist() == [False] * 8 + [True]
+    assert ranges.usable().tolist() == [False] * 9 + [True]
 
 
 def test_a_sigma_of_zero_is_unknown(saved):
@@ -162,6 +164,7 @@ def test_positions_with_an_empty_z_column_are_2d(saved):
         ("a.csv", "id,x,y\na,1,2\na,1,3\n", 'line 3: "a" has another position at'),
         ("a.csv", "id,x,y,z\na,1,2,3\nb,1,3,\n", 'line 3: "b" has no z'),
         ("a.csv", "id,x,y\na,1,\n", 'line 2: y of "a" must be a number'),
+        ("a.csv", "id,x,y\na,1,2\nb,1,1\nTotal,2,3\n", 'line 4: "Total" looks like a summary'),
         ("a.csv", "id,x,y\n,1,2\n", "line 2: the id is empty"),
         ("a.csv", "id,x,y,sigma\na,1,2,-1\n", 'line 2: sigma of "a"'),
         ("a.yaml", "a: [1, 2]\nb: [1, 5, 2, 5]\n", "line 2: not an id with 2 or 3 coordinates"),
