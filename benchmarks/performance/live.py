@@ -163,14 +163,14 @@ def measure(case: Case, seconds: float, core: int) -> list[Any]:
     lost += int(client.counts.get("ranges_shed", 0)) / ranges.sum()
     received, stamps = np.array([(at, _stamp(data)) for at, data in client.poses]).T
     ticks, inside = received[(first < received) & (received < last)], (first < when) & (when < last)
-    latency = received[np.searchsorted(stamps, when[inside] + DELIVERY_S)] - when[inside]
+    latency = np.append(received, np.inf)[np.searchsorted(stamps, when[inside] + DELIVERY_S)] - when[inside]
     return [
         case.title,
         float(ranges[inside].sum() / seconds),
-        float(1 / np.diff(ticks).mean()),
-        float(1e3 * np.diff(ticks).max()),
+        len(ticks) / (last - first),
+        float(1e3 * np.diff([first, *ticks, last]).max()),
         f"{lost:.1%}",
-        ", ".join(f"{1e3 * value:.0f}" for value in np.percentile(latency, [50, 99])),
+        ", ".join(f"{1e3 * value:.0f}" for value in np.percentile(latency, [50, 99], method="nearest")),
         *_accuracy(client, first, last),
         f"{cpu / seconds:.0%}",
         memory,
@@ -178,7 +178,7 @@ def measure(case: Case, seconds: float, core: int) -> list[Any]:
     ]
 
 
-def _accuracy(client: Client, first: float, last: float) -> tuple[str, float]:
+def _accuracy(client: Client, first: float, last: float) -> tuple[str, float | None]:
     status = {_stamp(data): data for data in client.status}
     paired = [data for _, data in client.poses if first < _stamp(data) < last and _stamp(data) in status]
     scores = [
@@ -188,8 +188,10 @@ def _accuracy(client: Client, first: float, last: float) -> tuple[str, float]:
             client.simulation,
             client.start,
         )
-        for data in paired[::RATE]
+        for data in paired[::-RATE]
     ]
+    if not any(each.status for each in scores):
+        return "0%", None
     errors = np.concatenate([each.errors for each in scores])
     return f"{sum(len(each.ok_errors) for each in scores) / len(errors):.0%}", float(np.median(errors))
 

@@ -34,6 +34,9 @@ class AgentNode(EstimatingNode):
         ros.at_rate(self, self.settings.rate, lambda: self.guarded(self._publish))
         self.get_logger().info(f"agent {robot}; waiting for ranges")
 
+    def summary(self) -> str:
+        return f"{self.estimator.phase}, {len(self.estimator.neighbours)} neighbours, {super().summary()}"
+
     def _round(self) -> None:
         self.intake.poll()
         self.intake.take().feed(self.estimator)

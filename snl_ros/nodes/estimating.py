@@ -62,6 +62,11 @@ class EstimatingNode(ConfiguredNode):
         self._status = estimates.status
         self.outlets.publish(estimates, scene)
 
+    def summary(self) -> str:
+        return (
+            ", ".join(f"{count} {status}" for status, count in Counter(self._status).items()) or "no robots"
+        )
+
     def warnings(self) -> dict[str, str]:
         """Those of the node itself, since the last call."""
         found = dict(self.outlets.warnings)
@@ -77,10 +82,7 @@ class EstimatingNode(ConfiguredNode):
         counts.update(own.counts)
         counts.update(dict(self.counts))
         warnings = {**self.warnings(), **intake.warnings, **own.warnings}
-        tally = ", ".join(f"{count} {status}" for status, count in Counter(self._status).items())
-        self._diagnostics.report(
-            dataclasses.replace(own, counts=counts, warnings=warnings), tally or "no robots"
-        )
+        self._diagnostics.report(dataclasses.replace(own, counts=counts, warnings=warnings), self.summary())
 
     def _ask_health(self) -> None:
         self._health = self.estimator.health()

@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseArray
 from rclpy.node import Node
 
 from ..evaluation.simulation import Simulation
-from ..formats.inputs.clock import stamp_seconds
+from ..formats.times import stamp_seconds
 from ..model import Floats
 from . import ros
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.inputs.clock import stamp_seconds
 from ..formats.outputs.state import VARIANCE_LIMITS
+from ..formats.times import stamp_seconds
 from ..model import Estimates, Floats, Settings, Status, natural_key
 from ..model.ids import check_id
 from ..model.limits import MAX_COORDINATE_M
