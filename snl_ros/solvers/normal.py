@@ -28,14 +28,14 @@ class NormalMatrix:
 
     def __init__(self, count: int, dimension: int, ends: Ints, max_work: float = MAX_BAND_WORK) -> None:
         self.count, self.dimension = count, dimension
-        self.ends = np.minimum(ends, count)  # All fixed nodes share one spare slot.
-        self._first, self._second = np.ascontiguousarray(self.ends.T)
+        self.ends = np.minimum(ends, count, order="F")  # All fixed nodes share one spare slot.
+        self._first, self._second = self.ends[:, 0], self.ends[:, 1]
         self._incidence: Floats | None = None
         self.exact = True
         """Whether a factor's results are exact, and not iterated or sampled."""
         if max(len(ends), count) * (count * dimension) ** 2 <= MAX_DENSE_WORK:
-            slots = np.eye(count + 1, count)
-            self._incidence = (slots.take(self._first, axis=0) - slots.take(self._second, axis=0)).T
+            slots = np.eye(count, count + 1)
+            self._incidence = slots.take(self._first, axis=1) - slots.take(self._second, axis=1)
         else:
             self.exact = self._find_band(max_work)
 
@@ -106,7 +106,7 @@ class NormalMatrix:
         """
         count, d = self.count, self.dimension
         if self._incidence is not None:
-            jacobian = (self._incidence[:, None] * directions.T).reshape(count * d, len(weights))
+            jacobian = (self._incidence[:, None] * directions.T.copy()).reshape(count * d, len(weights))
             full = (jacobian * weights).dot(jacobian.T)
             if diagonal is not None and diagonal.ndim == 2:
                 full.ravel()[:: count * d + 1] += diagonal.ravel()

@@ -14,6 +14,9 @@ from .loss import Loss
 LEAST_DAMPING, FIRST_DAMPING, DAMPING_STEP = 1e-10, 1e-2, 5.0
 """As shares of a link's weight: what keeps a free node still, and what a node gets once it overshoots."""
 
+SURPRISE = 0.25
+"""Share by which a step's gain may differ from what the linear model promised."""
+
 WALL_STIFFNESS = 100.0
 """How much harder than a link a bound pushes back."""
 
@@ -22,6 +25,8 @@ LEAST_ALTITUDE_SIGMA_M = 1e-4
 
 SHORTEST_LENGTH = 1e-30
 """Added to every length, so that two nodes in one place have a zero direction and not NaN."""
+
+_ONES = np.ones(3)  # A product with it sums short rows several times faster than `sum` does.
 
 
 @dataclass(eq=False)
@@ -44,7 +49,7 @@ class Point:
 
 def evaluate(problem: Problem, loss: Loss, positions: Floats) -> Point:
     offsets = problem.offsets(positions)
-    lengths = np.sqrt((offsets * offsets).dot(np.ones(offsets.shape[1]))) + SHORTEST_LENGTH
+    lengths = np.sqrt((offsets * offsets).dot(_ONES[: offsets.shape[1]]) + SHORTEST_LENGTH**2)
     offsets /= lengths[:, None]
     residuals = problem.distance - lengths
     costs, weights = loss(residuals)
@@ -88,29 +93,33 @@ class Descent:
         self.converged = False
 
     def factor(self, point: Point, damping: Floats | float = LEAST_DAMPING) -> Factor:
-        diagonal = np.zeros(point.positions.shape)
-        diagonal += damping * (point.weights.sum() / max(len(point.weights), 1) or 1.0)
+        diagonal = np.empty(point.positions.shape)
+        diagonal[:] = damping * (float(point.weights.sum()) / max(len(point.weights), 1) or 1.0)
         if point.axis_weights is not None:
             diagonal += point.axis_weights
         return self.matrix.factor(point.directions, point.weights, diagonal)
 
     def run(self, loss: Loss, positions: Floats, tolerance: float = 1e-4, steps: int = 50) -> Point:
-        """Descend until a step promises less than `tolerance` times the cost."""
+        """Descend until the next step would gain less than `tolerance` times the cost."""
         point = evaluate(self.problem, loss, positions)
-        damping = np.full((self.problem.count, 1), LEAST_DAMPING)
-        factor, self.converged = None, False
+        damping: Floats | float = LEAST_DAMPING
+        factor, promise, self.converged = None, 0.0, False
         for _ in range(steps):
             force = self.matrix.pull(point.directions * (point.weights * point.residuals)[:, None])
             if point.axis_forces is not None:
                 force += point.axis_forces
             factor = factor or self.factor(point, damping)
             move = factor.solve(force, tolerance=0.03)
-            promise = float(np.vdot(move, force))
+            before, promise = promise, float(np.vdot(move, force))
             trial = evaluate(self.problem, loss, point.positions + move)
             gain = point.cost - trial.cost
-            self.converged = promise <= tolerance * point.cost or (gain <= 0 and _is_rounding(point, promise))
-            # A step that kept its promise shows that the factor is still good.
-            if not self.converged and abs(gain - promise) > 0.15 * promise:
+            # Steps that keep their promise show that the factor is still good, and shrink at a steady rate.
+            surprise = abs(gain - promise) / (promise + 1e-300)
+            rate = max(promise / before, surprise**2) if surprise < SURPRISE and before > promise else 1.0
+            self.converged = promise * rate <= tolerance * point.cost or (
+                gain <= 0 and _is_rounding(point, promise)
+            )
+            if not self.converged and surprise > SURPRISE:
                 factor, damping = None, self._damped(damping, point, trial, gain / promise)
             if gain > 0:
                 point = trial
@@ -119,10 +128,10 @@ class Descent:
                 break
         return point
 
-    def _damped(self, damping: Floats, point: Point, trial: Point, kept: float) -> Floats:
+    def _damped(self, damping: Floats | float, point: Point, trial: Point, kept: float) -> Floats:
         """More damping for the nodes whose links cost more than the linear model said, less for the rest."""
         eased = np.maximum(damping / DAMPING_STEP, LEAST_DAMPING)
-        if kept > 0.85:
+        if kept > 1 - SURPRISE:
             return eased
         moves = np.concatenate([trial.positions - point.positions, np.zeros((1, self.problem.dimension))])
         first, second = self.matrix.ends.T

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Noise:
     """The mean range."""
     stated: Floats | None
     """(m,): the variance that each range came with, or NaN."""
+    all_stated: bool
     slack: Floats | float
     """What the link's anchor adds by being uncertain."""
     variance: float
@@ -49,21 +50,17 @@ class Noise:
     def guess(cls, problem: Problem, sigma: float | None = None) -> Noise:
         """Before any fit. `sigma` serves the links that state none."""
         typical = float(problem.distance.sum()) / max(len(problem.distance), 1) or 1.0
-        stated = None if problem.sigma is None else np.maximum(problem.sigma, LEAST_NOISE * typical) ** 2
+        given = np.full(len(problem.ends), np.nan) if problem.sigma is None else problem.sigma
+        all_stated = sigma is not None or not math.isnan(given.sum())
         if sigma is not None:
-            stated = (
-                np.full(len(problem.ends), sigma**2)
-                if stated is None
-                else np.nan_to_num(stated, nan=sigma**2)
-            )
+            given = np.where(np.isnan(given), sigma, given)
+        stated = (
+            np.maximum(given, LEAST_NOISE * typical) ** 2 if all_stated or problem.sigma is not None else None
+        )
         slack: Floats | float = 0.0
         if problem.anchor_sigma is not None:
             slack = np.concatenate([np.zeros(problem.count), problem.anchor_sigma**2])[problem.ends[:, 1]]
-        return cls(typical, stated, slack, (USUAL_NOISE * typical) ** 2)
-
-    @cached_property
-    def all_stated(self) -> bool:
-        return self.stated is not None and not np.isnan(self.stated).any()
+        return cls(typical, stated, all_stated, slack, (USUAL_NOISE * typical) ** 2)
 
     def variances(self, lengths: Floats) -> Floats:
         """(m,), at the fitted `lengths`. Measured ones would favour the ranges that came out short."""
