@@ -15,10 +15,10 @@ from ..evaluation.scoring import ALIGNMENTS, Result, Rules, compare, link_table,
 from ..evaluation.sources import read_estimates
 from ..formats.bags import is_bag
 from ..formats.config import load_anchors
-from ..formats.files import atomic_output, check_output
+from ..formats.files import PathLike, atomic_output, check_output
 from ..formats.outputs.enu import to_enu
 from ..formats.recording import read_recording
-from ..formats.tables import Trajectories
+from ..formats.tables import Trajectories, read_trajectories
 from ..model import Floats, InputError, Positions, Ranges, Settings
 from .options import add_settings_arguments, settings_files, settings_from
 from .printing import print_table
@@ -27,6 +27,9 @@ from .truth import add_truth_arguments, by_id, clock_offset_from, truth_from
 MOST_ROBOTS = 50
 MOST_LINKS = 12
 """Printed, the worst first chosen. `--json` has all."""
+
+MOST_TOPICS = 12
+"""Of the truth's topics, this many are named."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--horizontal", action="store_true", help="leave z out")
     parser.add_argument("--json", action="store_true", help="print every figure as JSON")
     parser.add_argument("--report", metavar="REPORT.html", help="write one self-contained page of plots")
+    parser.add_argument("--picture", metavar="PATHS.png", help="write its trajectories as PNG, SVG or PDF")
     group = parser.add_argument_group("truth")
     add_truth_arguments(group)
     group.add_argument(
@@ -65,8 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     inputs = [*args.estimates, args.truth, args.ranges, *settings_files(args, settings)]
-    if args.report:
-        check_output(args.report, inputs)
+    for path in filter(None, (args.report, args.picture)):
+        check_output(path, inputs)
     if args.align != "none" and args.truth is None:
         raise InputError("--align needs --truth")
     estimates = _estimates(args, settings)
@@ -83,15 +87,8 @@ def run(args: argparse.Namespace) -> int:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
 
-    if args.report:
-        from ..evaluation.report import report
-
-        given = [
-            f"{flag}: {Path(path).name}" for flag in ("truth", "ranges") if (path := getattr(args, flag))
-        ]
-        given += [f"the first {args.skip:g} s are not scored"] if args.skip else []
-        with atomic_output(args.report, inputs) as output:
-            output.write_text(report(results, anchors, given + sources[:MOST_LINKS]), "utf-8", "replace")
+    if args.report or args.picture:
+        _draw(args, results, anchors, sources, inputs)
     if args.json:
         print(json.dumps({"estimates": [result.as_json() for result in results]}, indent=2))
     else:
@@ -106,10 +103,18 @@ def _estimates(args: argparse.Namespace, settings: Settings) -> dict[str, Trajec
         raise InputError("--topic is for a bag among the estimates; for the truth's bag, use --truth-topic")
     robots, found = list(settings.robots), {}
     for path in sorted(paths, key=is_bag):
+        if not robots and is_bag(path):
+            robots = _robots_of_truth(args)
         found[path] = read_estimates(path, robots, topics, settings)
         robots = robots or list(found[path].ids)
     names = [Path(path).name for path in paths]
     return {name if names.count(name) == 1 else path: found[path] for name, path in zip(names, paths)}
+
+
+def _robots_of_truth(args: argparse.Namespace) -> list[str]:
+    if args.truth and not is_bag(args.truth):
+        return list(read_trajectories(args.truth).ids)
+    return list(filter(None, by_id(args.truth_topic, "--truth-topic")))
 
 
 def _recording(args: argparse.Namespace, settings: Settings) -> tuple[Ranges | None, Positions | None]:
@@ -133,9 +138,35 @@ def _start(skip: float | None, columns: Sequence[Floats]) -> float:
     return float(np.nanmin(time)) + skip
 
 
+def _draw(
+    args: argparse.Namespace,
+    results: Sequence[Result],
+    anchors: Positions | None,
+    sources: list[str],
+    inputs: Sequence[PathLike | None],
+) -> None:
+    from ..evaluation.pictures.canvas import kind_of
+    from ..evaluation.report import picture, report
+
+    contents = {}
+    if args.picture:
+        contents[args.picture] = picture(results, anchors, kind_of(args.picture))
+    if args.report:
+        given = [
+            f"{flag}: {Path(path).name}" for flag in ("truth", "ranges") if (path := getattr(args, flag))
+        ]
+        given += [f"the first {args.skip:g} s are not scored"] if args.skip else []
+        contents[args.report] = report(results, anchors, given + sources[:MOST_TOPICS]).encode(
+            errors="replace"
+        )
+    with contextlib.ExitStack() as outputs:
+        for path, content in contents.items():
+            outputs.enter_context(atomic_output(path, inputs)).write_bytes(content)
+
+
 def _print(results: Sequence[Result], sources: Sequence[str]) -> None:
     print_table(**vars(score_table(results, MOST_ROBOTS)))
-    print("\nlengths are in metres", *sources[:MOST_LINKS], sep="\n")
+    print("\nlengths are in metres", *sources[:MOST_TOPICS], sep="\n")
     for result in results:
         prefix = f"{result.comparison.name}: " if len(results) > 1 else ""
         facts = result.facts()

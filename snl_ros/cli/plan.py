@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-from pathlib import Path
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from ..formats.files import atomic_output
 from ..model import InputError
 from .options import add_settings_arguments, settings_files, settings_from, warn
 from .printing import print_table
-
-KINDS = ("png", "svg", "pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,13 +34,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("give the layout with --anchors FILE")
     result = plan(anchors, settings, args.radius)
     if args.output:
+        from ..evaluation.pictures.canvas import kind_of
         from ..evaluation.pictures.plan_map import plan_map
 
-        kind = Path(args.output).suffix.lower().lstrip(".")
         with atomic_output(args.output, settings_files(args, settings)) as output:
-            if kind not in KINDS:
-                raise InputError(f"the output {args.output} must end in .png, .svg or .pdf")
-            output.write_bytes(plan_map(result, kind))
+            output.write_bytes(plan_map(result, kind_of(args.output)))
 
     volume = ", ".join(f"{axis} {low:.2f} to {high:.2f}" for axis, (low, high) in zip("xyz", result.volume))
     print(f"{len(anchors)} anchors, {result.sigma:g} m of noise, over {volume} m")

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..evaluation.stillness import motion_warnings
 from ..formats.config import load_anchors
 from ..formats.files import atomic_output, check_output
 from ..formats.recording import read_recording
@@ -54,8 +55,6 @@ def run(args: argparse.Namespace) -> int:
     anchors = load_anchors(settings)
     initial = read_positions(args.initial) if args.initial else None
     ranges, recorded = read_recording(args.ranges, settings)
-    if not ranges.usable().any():
-        raise InputError(f"{args.ranges} holds no usable range: each must be above 0 and join two radios")
     started = time.perf_counter()
     located = locate(ranges, anchors or recorded, settings, initial)
     summary = _summary(located, ranges, settings, time.perf_counter() - started)
@@ -87,7 +86,7 @@ def _summary(located: Located, ranges: Ranges, settings: Settings, seconds: floa
     residuals = problem.residuals(solution.positions)
     believed = np.isfinite(residuals) & (True if solution.inliers is None else solution.inliers)
     status = Counter(located.estimates.status)
-    warnings = list(solution.notes)
+    warnings = [*motion_warnings(ranges), *solution.notes]
     if not solution.converged:
         warnings.append(f"{settings.solver} stopped before it converged")
     return _plain(

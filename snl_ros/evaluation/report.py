@@ -22,8 +22,9 @@ from .scoring import Result, Table, link_table, score_table
 MOST_PLOTS = 10
 """Robots that get their own plots of error. These limits keep a large swarm's page to a few megabytes."""
 
+MOST_PATHS = 20
 MOST_LINES = 40
-"""Robots or links in one plot."""
+"""In one plot: paths, and strips of status or links."""
 
 MOST_ROWS = 1000
 """Robots or links in one table."""
@@ -59,6 +60,14 @@ def report(results: Sequence[Result], anchors: Positions | None = None, sources:
     )
 
 
+def picture(results: Sequence[Result], anchors: Positions | None, kind: str) -> bytes:
+    """The page's trajectories alone, as png, svg or pdf."""
+    with drawing():
+        return encode(
+            paths([result.comparison for result in results], _worst(results, MOST_PATHS), anchors), kind
+        )
+
+
 def _errors(results: Sequence[Result]) -> Iterator[str]:
     if results[0].comparison.truth is None:
         yield _tag("h2", "Robots")
@@ -70,7 +79,8 @@ def _errors(results: Sequence[Result]) -> Iterator[str]:
         yield _tag(
             "p",
             "In metres, over the rows that have truth and are neither stale nor lost. Sigma is the median "
-            "length of (sx, sy, sz). Coverage is the share of half-seconds with truth that have such a row.",
+            "length of (sx, sy, sz). Coverage is the share of half-seconds with truth that have such a row. "
+            "“In 3 sigma” is the share of ok rows whose error is within three of their sigmas.",
         )
     table = score_table(results, MOST_ROWS)
     if len(table.rows) > OPEN_ROWS:
@@ -87,7 +97,7 @@ def _errors(results: Sequence[Result]) -> Iterator[str]:
 
 
 def _trajectories(results: Sequence[Result], anchors: Positions | None) -> Iterator[str]:
-    robots, title = _worst(results, MOST_LINES // 2), "Trajectories" if _span(results) else "Positions"
+    robots, title = _worst(results, MOST_PATHS), "Trajectories" if _span(results) else "Positions"
     yield _tag("h2", title)
     if _span(results):
         yield _only(len(robots), _count(results), "robots")

@@ -6,13 +6,15 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import matplotlib
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...model import Positions
+from ...formats.files import PathLike
+from ...model import InputError, Positions
 
 WIDTH_IN = 11.0
 
@@ -74,6 +76,13 @@ def draw_anchors(axes: Axes, anchors: Positions, up: int = 1) -> None:
     first = (abs(points[:, None] - points).max(axis=2) <= near).argmax(axis=1)
     for row in sorted(set(first)):
         label(axes, ", ".join(name for name, other in zip(anchors.ids, first) if other == row), points[row])
+
+
+def kind_of(path: PathLike) -> str:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"the picture {path} must end in .png, .svg or .pdf")
+    return kind
 
 
 def encode(figure: Figure, kind: str) -> bytes:

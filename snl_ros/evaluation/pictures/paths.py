@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...model import Floats, Positions
+from ...model import Bools, Floats, Positions, Status
 from ..scoring import Comparison
 from .canvas import INK, MOST_LABELS, WIDTH_IN, colour, draw_anchors, label, short
 from .series import line, rows_of
 
 TRUTH: dict[str, Any] = {"color": "#b5b5b5", "linewidth": 2.6, "zorder": 1}
+DOUBTFUL: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8}
 
 
 def paths(comparisons: Sequence[Comparison], robots: Sequence[str], anchors: Positions | None) -> Figure:
@@ -49,6 +50,8 @@ def paths(comparisons: Sequence[Comparison], robots: Sequence[str], anchors: Pos
 
     names = [short(comparison.name) for comparison in comparisons] if len(comparisons) > 1 else ["estimate"]
     keys = [(Line2D([], [], color=colour(number)), name) for number, name in enumerate(names)]
+    if any(_doubtful(each).any() and np.isfinite(each.aligned.time).any() for each in comparisons):
+        keys.append((Line2D([], [], color=colour(0), **DOUBTFUL), "in doubt"))
     keys += [(Line2D([], [], **TRUTH), "truth")] * (first.truth is not None)
     keys += [(Line2D([], [], color=INK, marker="^", linestyle=""), "anchor")] * (anchors is not None)
     figure.axes[0].legend(*zip(*keys), loc="upper left", bbox_to_anchor=(0, -0.1), ncols=4)
@@ -58,7 +61,7 @@ def paths(comparisons: Sequence[Comparison], robots: Sequence[str], anchors: Pos
 def _draw_paths(
     axes: Axes, comparison: Comparison, robots: Sequence[str], up: int, shade: str | None, named: bool
 ) -> None:
-    table, truth = comparison.aligned, comparison.truth
+    table, truth, doubtful = comparison.aligned, comparison.truth, _doubtful(comparison)
     first, last = np.nanmin(table.time), np.nanmax(table.time)
     for number, name in enumerate(robots):
         if truth is not None:
@@ -66,14 +69,23 @@ def _draw_paths(
             rows = rows[~((truth.time[rows] < first) | (truth.time[rows] > last))]
             _, true = line(truth.time[rows], truth.positions[rows][:, [0, up]])
             axes.plot(*true.T, **TRUTH, marker="o" if len(rows) == 1 else "")
-        rows = rows_of(table, name)
+        rows, own = rows_of(table, name), shade or colour(number)
         rows = rows[comparison.counted[rows]]
-        _, found = line(table.time[rows], table.positions[rows][:, [0, up]])
-        axes.plot(
-            *found.T, color=shade or colour(number), marker="o", markersize=4, markevery=[-1][: len(rows)]
-        )
+        points = table.positions[rows][:, [0, up]]
+        firm = rows[~doubtful[rows]]
+        if len(firm) < len(rows):
+            axes.plot(*line(table.time[rows], points)[1].T, color=own, **DOUBTFUL)
+        axes.plot(*line(table.time[firm], points[~doubtful[rows]])[1].T, color=own)
+        axes.plot(*points[-1:].T, "o", color=own, markersize=4)
         if named and len(rows):
-            label(axes, name, found[-1], INK if shade else colour(number))
+            label(axes, name, points[-1], INK if shade else own)
+
+
+def _doubtful(comparison: Comparison) -> Bools:
+    status = comparison.aligned.status
+    if status is None:
+        return np.zeros(len(comparison.aligned), bool)
+    return comparison.counted & np.isin(status, [Status.AMBIGUOUS.value, Status.UNDERCONSTRAINED.value])
 
 
 def _draw_network(axes: Axes, comparison: Comparison, up: int, shade: str, named: bool) -> None:

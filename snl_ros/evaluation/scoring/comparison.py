@@ -12,7 +12,7 @@ from ...formats.tables import Trajectories
 from ...model import Bools, Floats, InputError, Status
 from .clocks import find_clock_offset
 from .frames import ALIGNMENTS, Transform, fit_frames
-from .truth import Sampler
+from .truth import Sampler, at_rest
 
 CLOCK_INSTANTS = 40
 CLOCK_ROWS = 400
@@ -70,6 +70,8 @@ def compare(
     sigmas = None if estimates.sigmas is None else estimates.sigmas[:, :axes].copy()
     true, offset, frames = np.full(found.shape, np.nan), 0.0, []
     if truth is not None:
+        if np.isnan(estimates.time).all() and not np.isnan(truth.time).all():
+            truth = at_rest(truth)
         sampler = Sampler(truth)
         _check_match(estimates, counted, truth, sampler)
         offset = rules.clock_offset_s or 0.0
@@ -78,6 +80,8 @@ def compare(
         true = sampler.at(sampler.numbers(estimates.ids)[estimates.robot], estimates.time + offset)[:, :axes]
         scored = counted & np.isfinite(true).all(axis=1)
         _check_overlap(estimates.time, scored, sampler, rules.align)
+        if rules.align == "instant":  # An instant with no truth has no frame.
+            found[np.isfinite(estimates.time) & ~np.isin(estimates.time, estimates.time[scored])] = np.nan
         frames = fit_frames(found, np.where(scored[:, None], true, np.nan), estimates.time, rules.align)
     for rows, transform in frames:
         found[rows] = transform.move(found[rows])
@@ -130,8 +134,6 @@ def _check_match(estimates: Trajectories, counted: Bools, truth: Trajectories, s
         )
     if not (shared & counted).any():
         raise InputError("no row is left to score: all are stale, lost, empty or skipped")
-    if np.isnan(estimates.time[shared & counted]).all() and not sampler.fixed:
-        raise InputError("the truth has times but the estimates have none; give one position for each id")
 
 
 def _check_overlap(time: Floats, scored: Bools, truth: Sampler, align: str) -> None:

@@ -24,7 +24,8 @@ COLUMNS = {
     "median_sigma": ("sigma", "{:.4f}"),
     "coverage": ("coverage", "{:.1%}"),
     "ok": ("ok", "{:.1%}"),
-    "ok_within_3_sigma": ("ok in 3 sigma", "{:.1%}"),
+    "ok_rmse": ("ok RMSE", "{:.4f}"),
+    "ok_within_3_sigma": ("in 3 sigma", "{:.1%}"),
 }
 """The heading and format of each figure of `Score` that a table shows."""
 

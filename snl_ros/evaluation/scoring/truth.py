@@ -11,10 +11,14 @@ from scipy.spatial.transform import Rotation
 
 from ...formats.tables import Trajectories
 from ...model import Bools, Floats, InputError, Ints
+from .groups import quantiles
 
 LONGEST_GAP_S = 1.0
 LONGEST_GAP_ROWS = 5
 """A gap longer than both this time and this many usual intervals is a dropout, and is not bridged."""
+
+REST_M = 0.1
+"""A radio whose truth strays less than this along each axis stands still."""
 
 
 def longest_gap(intervals: Floats) -> float:
@@ -67,6 +71,16 @@ class Sampler:
         share = np.divide(passed, gap, out=np.zeros(len(gap)), where=between)[:, None]
         positions = self._positions[before] + share * (self._positions[after] - self._positions[before])
         return np.where(((start.real == numbers) & (between | (passed == 0)))[:, None], positions, np.nan)
+
+
+def at_rest(truth: Trajectories) -> Trajectories:
+    """One position for each robot, to compare with estimates that have no times."""
+    count = len(truth.ids)
+    spans = [quantiles(truth.robot, axis, count, (0.05, 0.5, 0.95)) for axis in truth.positions.T]
+    low, middle, high = np.stack(spans, axis=2)
+    if len(moved := np.nonzero(high - low > REST_M)[0]):
+        raise InputError(f"the estimates have no times, but in the truth {truth.ids[moved[0]]} moves")
+    return Trajectories(truth.ids, np.arange(count), np.full(count, np.nan), middle)
 
 
 def at_antennas(truth: Trajectories, offsets: Mapping[str, ArrayLike]) -> Trajectories:

@@ -24,8 +24,8 @@ CLOCK_LINKS = 4
 CLOCK_RANGES = 150
 """The search for a clock offset looks at this many ranges, of that many of the busiest links."""
 
-MEDIAN_TO_SIGMA = 1.4826
-"""For the absolute values of Gaussian errors."""
+MISFIT = 3.0
+"""A radio whose ranges fit this many times worse than the best one's does not stand still."""
 
 
 def survey_from_flight(
@@ -116,22 +116,28 @@ def _clock_offset(ranges: Ranges, robot: Ints, truth: Sampler) -> float:
 
 
 def _place(sightings: Mapping[str, Sightings], settings: Settings, warnings: list[str]) -> Survey:
-    anchors = list(sightings.values())
-    start, doubt = map(np.array, zip(*(locate_alone(anchor, settings.radio) for anchor in anchors)))
+    alone = {name: locate_alone(anchor, settings.radio) for name, anchor in sightings.items()}
+    limit = MISFIT * max(PLACE_SIGMA_M, min(fit.residual for fit, _ in alone.values()))
+    ids = [name for name, (fit, _) in alone.items() if fit.residual <= limit]
+    warnings += [f"{name} is left out: no one place fits its ranges" for name in alone if name not in ids]
+    anchors, doubt = [sightings[name] for name in ids], np.array([alone[name][1] for name in ids])
+    start = np.concatenate([alone[name][0].points for name in ids])
     fit = adjust(anchors, start, settings.radio, PLACE_SIGMA_M)
-    noise = MEDIAN_TO_SIGMA * float(np.median(np.abs(fit.residuals)))
-    if noise > PLACE_SIGMA_M:
-        fit = adjust(anchors, fit.points, settings.radio, noise)
+    if fit.residual > PLACE_SIGMA_M:
+        fit = adjust(anchors, fit.points, settings.radio, fit.residual)
+    if fit.residual > MISFIT * PLACE_SIGMA_M:
+        warnings.append(
+            "the ranges fit poorly; check the clocks, the units and which robot the truth describes"
+        )
+
     sigmas = np.sqrt(fit.variances + doubt**2)
     mirrored = (doubt - 3 * np.sqrt(fit.variances)).max(axis=1) > 0
     poor = sigmas.max(axis=1) > POOR_SHARE * np.array([np.median(anchor.distance) for anchor in anchors])
+    advice = "give their heights, or " * (sigmas.shape[1] == 3) + "move through more of the room"
     for flags, problem in (
-        (mirrored, "a mirror image fits about as well for {}; give their heights, or fly higher and lower"),
-        (
-            poor & ~mirrored,
-            "the flight says little about {}; give their heights, or fly through more of the room",
-        ),
+        (mirrored, "a mirror image fits as well for"),
+        (poor & ~mirrored, "the flight says little about"),
     ):
         if flags.any():
-            warnings.append(problem.format(some([name for name, flag in zip(sightings, flags) if flag])))
-    return Survey.of(list(sightings), fit.points, sigmas, noise, warnings)
+            warnings.append(f"{problem} {some([name for name, flag in zip(ids, flags) if flag])}; {advice}")
+    return Survey.of(ids, fit.points, sigmas, fit.residual, warnings)

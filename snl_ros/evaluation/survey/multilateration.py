@@ -35,6 +35,9 @@ KNOWN = 1e-6
 MOST_RANGES = 400
 """Of one anchor. More only average noise that is already far below the errors above."""
 
+MEDIAN_TO_SIGMA = 1.4826
+"""For the absolute values of Gaussian errors."""
+
 KNEE = 1.5
 """Of the Cauchy loss, in sigmas: spikes and blocked paths lie beyond it."""
 
@@ -67,13 +70,14 @@ class Fit:
     """(k, d)"""
     variances: Floats
     """(k, d)"""
-    residuals: Floats
+    residual: float
+    """How far the ranges stray from the fit, as one sigma. Outliers do not count."""
     cost: float
     """χ², made robust."""
 
 
-def locate_alone(anchor: Sightings, radio: Radio) -> tuple[Floats, Floats]:
-    """The best point, and how far along each axis another lies that fits about as well.
+def locate_alone(anchor: Sightings, radio: Radio) -> tuple[Fit, Floats]:
+    """The best fit, and how far along each axis another point lies that fits about as well.
 
     Of points that fit equally, the highest is taken: anchors hang above robots more often than below.
     """
@@ -87,9 +91,8 @@ def locate_alone(anchor: Sightings, radio: Radio) -> tuple[Floats, Floats]:
     fits = [adjust([anchor], fit.points, radio, PLACE_SIGMA_M) for fit in rough]
     least = min(fit.cost for fit in fits)
     rivals = np.array([fit.points[0] for fit in fits if fit.cost < least + RIVAL_COST])
-    tied = [fit.points[0] for fit in fits if fit.cost < least + 1]
-    best = max(tied, key=lambda point: point[-1])
-    return best, np.abs(rivals - best).max(axis=0)
+    best = max((fit for fit in fits if fit.cost < least + 1), key=lambda fit: fit.points[0, -1])
+    return best, np.abs(rivals - best.points).max(axis=0)
 
 
 def adjust(
@@ -132,9 +135,8 @@ def adjust(
         misfit, mean, jacobian, loss=loss, x_scale=np.minimum(spread, 1), ftol=1e-6, max_nfev=60
     )
     variances = np.diag(np.linalg.inv(found.jac.T @ found.jac))[:size].reshape(start.shape)
-    return Fit(
-        start + found.x[:size].reshape(start.shape), variances, sigma * found.fun[rows], 2 * found.cost
-    )
+    residual = MEDIAN_TO_SIGMA * sigma * float(np.median(np.abs(found.fun[rows])))
+    return Fit(start + found.x[:size].reshape(start.shape), variances, residual, 2 * found.cost)
 
 
 def _prior(anchors: Sequence[Sightings], start: Floats, radio: Radio, reach: float) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from ...quality import Located, locate
 from ...solvers.geometry import groups
 from ..plan import USUAL_SIGMA_M
 from ..scoring.comparison import some
+from ..stillness import motion_warnings
 from .adjustment import Adjustment, Fit
 from .frame import Frame, orient
 from .result import POOR_SHARE, RIVAL_COST, Survey, known_heights
@@ -35,6 +36,7 @@ def survey(
     # `bounds` are where the robots fly, and the anchors stand outside.
     settings = dataclasses.replace(settings, robots=(), bounds=Settings().bounds)
     located, warnings = _shape(fixed, frame, settings, initial)
+    warnings += motion_warnings(fixed)
     problem, solution, ids = located.problem, located.solution, located.estimates.ids
     kept = slice(None) if solution.inliers is None else solution.inliers
     problem = dataclasses.replace(
