@@ -1,0 +1,75 @@
+import re
+
+import numpy as np
+import pytest
+
+from snl_ros.evaluation.plan import layout_warnings, plan
+from snl_ros.model import InputError, Positions, Settings
+
+SQUARE = np.array([[-4.0, -4], [4, -4], [4, 4], [-4, 4]])
+CENTRE = {"bounds.x": [-0.01, 0.01], "bounds.y": [-0.01, 0.01]}
+
+
+def layout(points):
+    return Positions.of({f"a{number}": point for number, point in enumerate(points)})
+
+
+def at_heights(*heights):
+    return np.column_stack([SQUARE, heights])
+
+
+def test_the_error_under_ceiling_anchors_is_the_closed_form():
+    settings = Settings().updated(CENTRE | {"bounds.z": [0.99, 1.01], "radio.sigma": 0.05})
+    result = plan(layout(at_heights(3, 3, 3, 3)), settings)
+    # Each direction is (±4, ±4, 2) / 6, so the information is 4 · diag(16, 16, 4) / 36 / σ².
+    assert result.horizontal == pytest.approx(0.05 * np.sqrt(2 * 36 / 64), rel=0.01)
+    assert result.vertical == pytest.approx(0.05 * np.sqrt(36 / 16), rel=0.01)
+
+
+def test_a_robot_on_a_plane_has_no_vertical_error_and_slant_ranges_tell_less():
+    flat = plan(layout(SQUARE), Settings().updated(CENTRE))
+    slant = plan(layout(at_heights(3, 3, 3, 3)), Settings(dimension=2, height=1).updated(CENTRE))
+    assert flat.vertical is slant.vertical is None
+    assert flat.horizontal == pytest.approx(0.1, rel=0.01)
+    assert slant.horizontal == pytest.approx(0.1 * np.sqrt(2 * 36 / 64), rel=0.01)
+
+
+def test_the_default_volume_reaches_from_the_floor_to_the_anchors():
+    assert plan(layout(at_heights(3, 3, 3, 3))).volume.tolist() == [[-4, 4], [-4, 4], [0, 3]]
+
+
+def test_survey_coordinates_change_nothing():
+    near, far = (plan(layout(at_heights(0, 3, 0, 3) + shift)) for shift in (0, np.array([5e5, 4e6, 400])))
+    assert far.vertical == pytest.approx(near.vertical, rel=1e-6)
+
+
+def test_places_out_of_reach_have_no_fix():
+    result = plan(layout(SQUARE), radius=6)
+    assert np.isinf(result.horizontal[0, 0, 0])
+    assert result.horizontal[0, 45, 45] == pytest.approx(0.1, rel=0.01)
+    assert "fewer than 3 anchors" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [
+        (at_heights(0, 3, 0, 3), []),
+        (SQUARE, []),
+        (at_heights(3, 3.1, 3, 3.1), ["coplanar.*bounds.z"]),
+        (at_heights(0, 0, 3, 3), ["coplanar"]),
+        (at_heights(2, 2, 2, 2)[:, ::-1], ["coplanar.*bounds.x"]),
+        (np.outer(range(4), [2, 1, 0.5]), ["collinear.*circle"]),
+        (np.outer(range(4), [2, 1]), ["collinear.*mirror"]),
+        (at_heights(0, 3, 0, 3)[:3], ["at least 4 anchors", "coplanar"]),
+        (SQUARE[:1], ["at least 3 anchors", "collinear"]),
+    ],
+)
+def test_a_weak_layout_is_named(points, expected):
+    warnings = layout_warnings(np.array(points, float), 0.1)
+    assert len(warnings) == len(expected)
+    assert all(re.search(pattern, warning) for pattern, warning in zip(expected, warnings))
+
+
+def test_flat_anchors_cannot_plan_a_volume():
+    with pytest.raises(InputError, match="no z"):
+        plan(layout(SQUARE), Settings(dimension=3))

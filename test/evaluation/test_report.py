@@ -1,0 +1,150 @@
+"""The page, as `snl evaluate --report` writes it and as Chromium shows it."""
+
+import csv
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from snl_ros.cli import main
+from snl_ros.evaluation.pictures.series import line
+
+IDS = [
+    "<script>window.hit=1</script>",
+    '"><img src=x onerror=window.hit=1>',
+    "</svg><b>&amp;",
+    "$x^$ \\frac",
+    "_hidden",
+    "007",
+    "無人機 --> ]]>",
+]
+ANCHORS = {"<i>a</i>": (0, 0, 0), "b&c": (9, 0, 3)}
+QUIET = [f"--disable-{part}" for part in ("gpu", "quic", "background-networking", "component-update", "sync")]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None and not os.environ.get("CI"):
+        pytest.skip("no Chromium on PATH")
+    assert program, "CI must install Chromium"
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=[*QUIET, "--no-first-run"])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path, monkeypatch):
+    """Writes a report and opens it. The page must load nothing and complain of nothing."""
+    monkeypatch.chdir(tmp_path)
+    page, events = browser.new_page(), []
+    page.set_default_timeout(120_000)
+    for kind in ("request", "console", "pageerror"):
+        page.on(kind, lambda event: events.append(getattr(event, "url", event)))
+
+    def open_report(*arguments):
+        assert main(["evaluate", *arguments, "--report", "report.html"]) == 0
+        page.goto((tmp_path / "report.html").as_uri())
+        assert [event for event in events if not str(event).startswith("data:")] == [page.url]
+        return page
+
+    yield open_report
+    page.close()
+
+
+def write(name, header, rows):
+    with Path(name).open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([header.split(), *rows])
+
+
+def write_flight(ids, name="found.csv", error=0.1):
+    rows = [(time / 10, robot, time / 10, y, 1.0) for time in range(30) for y, robot in enumerate(ids)]
+    write("truth.csv", "time id x y z", rows)
+    found = [
+        (t, robot, x + error, y, z, 0.1, 0.1, 0.2, "ok" if t > 1 else "ambiguous")
+        for t, robot, x, y, z in rows
+    ]
+    write(name, "time id x y z sx sy sz status", found)
+    write("anchors.csv", "id x y z", [(anchor, *place) for anchor, place in ANCHORS.items()])
+    ranges = [
+        (t, robot, anchor, np.linalg.norm(np.subtract(point, place)) + 0.25)
+        for t, robot, *point in rows
+        for anchor, place in ANCHORS.items()
+    ]
+    write("ranges.csv", "time from to range", ranges)
+
+
+def cells(page, table, column):
+    return page.locator("table").nth(table).locator(f"td:nth-child({column})").all_text_contents()
+
+
+def test_the_page_has_every_plot_and_ids_stay_text(show):
+    write_flight(IDS)
+    page = show("found.csv", "--truth", "truth.csv", "--ranges", "ranges.csv", "--anchors", "anchors.csv")
+    assert page.locator("h2").all_inner_texts() == [
+        "Errors",
+        "Trajectories",
+        "Error over time",
+        "Status",
+        "Links",
+    ]
+    assert sorted(cells(page, 0, 1)[:-1]) == sorted(page.locator("h3").all_text_contents()) == sorted(IDS)
+    assert set(cells(page, 0, 3)) == {"0.1000"}
+    assert cells(page, 1, 6) == ["0.250"] * 14
+    for figure, names in (("Trajectories", [*IDS[2:], *ANCHORS]), ("Status over time", IDS[2:])):
+        assert set(names) <= set(page.locator(f'[aria-label="{figure}"] text').all_text_contents())
+    assert page.locator("script, img, b, i").count() == 0
+    assert page.evaluate("window.hit") is None
+    sizes = page.locator("figure > svg").evaluate_all("all => all.map(svg => svg.getBoundingClientRect())")
+    assert len(sizes) == 3 + len(IDS)
+    assert all(size["width"] > 900 and size["height"] > 100 for size in sizes)
+    page.set_viewport_size({"width": 400, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+def test_several_estimates_stand_side_by_side(show):
+    write_flight(["a"], "<u>vendor.csv", error=0.3)
+    write_flight(["a"])
+    page = show("found.csv", "<u>vendor.csv", "--truth", "truth.csv")
+    assert cells(page, 0, 1) == page.locator(".key").all_inner_texts() == ["found.csv", "<u>vendor.csv"]
+    assert cells(page, 0, 4) == ["0.1000", "0.3000"]
+
+
+def test_without_truth_the_page_has_residuals_and_status(show):
+    write_flight(["a"], error=0)
+    page = show("found.csv", "--ranges", "ranges.csv", "--anchors", "anchors.csv")
+    assert page.locator("h2").all_inner_texts() == [
+        "Robots",
+        "Trajectories",
+        "Uncertainty over time",
+        "Status",
+        "Links",
+    ]
+    assert cells(page, 1, 4) == ["0.250"] * 2
+    assert "63.3% ok, 36.7% ambiguous" in page.inner_text("body")
+
+
+def test_a_large_fixed_network_shows_its_worst_and_folds_the_rest(show):
+    write("truth.csv", "id x y", [(f"s{k}", k % 10, k // 10) for k in range(100)])
+    write("found.csv", "id x y", [(f"s{k}", k % 10 + k / 1000, k // 10) for k in range(100)])
+    page = show("found.csv", "--truth", "truth.csv")
+    assert cells(page, 0, 1) == [*(f"s{k}" for k in range(90, 100)), "all 100 robots"]
+    assert page.get_by_text("s42", exact=True).is_hidden()
+    page.click("summary")
+    assert page.get_by_text("s42", exact=True).is_visible()
+
+
+def test_a_long_line_is_thinned_but_keeps_its_spikes_and_gaps():
+    time = np.arange(100_000) / 30 + 60 * (np.arange(100_000) > 70_000)
+    values = np.sin(time)[:, None]
+    values[12_345] = 9
+    thin_time, thin = line(time, values)
+    assert len(thin) < 1000
+    assert np.nanmax(thin) == 9
+    (gap,) = np.flatnonzero(np.isnan(thin_time))
+    assert thin_time[[gap - 1, gap + 1]].tolist() == time[[70_000, 70_001]].tolist()
