@@ -9,6 +9,9 @@ The unified method of section 4 minimises F over each cluster of sensors in turn
 F is least in x where Px = Wu − AᵀBa; the printed (11) has the wrong sign, and (13) lacks the Wu. One
 turn of all clusters is a block Gauss–Seidel sweep on that system, so one sparse factorisation of P's
 lower block triangle serves for any clustering.
+
+The accelerated start's Lipschitz bound, 2(2d_max + m), takes for m the most anchors that one sensor
+hears. With m as printed, the number of all anchors, the steps are too short to give the paper's Table 4.
 """
 
 from __future__ import annotations
@@ -84,9 +87,10 @@ class System:
 
     def accelerated(self, x: Floats, steps: int) -> tuple[Floats, list[float]]:
         """Section 6: Nesterov's gradient method on F(x, 0). Returns x, and the cost after each step."""
-        problem = self.problem
-        inner = problem.ends[problem.ends[:, 1] < problem.count]
-        lipschitz = 2 * (2 * np.bincount(inner.ravel()).max(initial=0) + len(problem.anchors))
+        ends = self.problem.ends
+        inner = ends[:, 1] < self.problem.count
+        most_neighbours = np.bincount(ends[inner].ravel()).max(initial=0)
+        lipschitz = 2 * (2 * most_neighbours + np.bincount(ends[~inner, 0]).max())
         ahead, momentum, costs = x, 1.0, []
         for _ in range(steps):
             before, x = x, ahead - 2 * (self._p @ ahead - self._anchor_pull) / lipschitz
