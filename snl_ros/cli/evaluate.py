@@ -156,9 +156,8 @@ def _draw(
             f"{flag}: {Path(path).name}" for flag in ("truth", "ranges") if (path := getattr(args, flag))
         ]
         given += [f"the first {args.skip:g} s are not scored"] if args.skip else []
-        contents[args.report] = report(results, anchors, given + sources[:MOST_TOPICS]).encode(
-            errors="replace"
-        )
+        page = report(results, anchors, given + sources[:MOST_TOPICS])
+        contents[args.report] = page.encode(errors="replace")
     with contextlib.ExitStack() as outputs:
         for path, content in contents.items():
             outputs.enter_context(atomic_output(path, inputs)).write_bytes(content)

@@ -22,13 +22,9 @@ DOUBTFUL: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8}
 
 def paths(comparisons: Sequence[Comparison], robots: Sequence[str], anchors: Positions | None) -> Figure:
     """From above and, in 3-D, from the side. `anchors` are in the frame of the first comparison's input."""
-    first = comparisons[0]
-    if (
-        anchors is not None
-        and first.transform is not None
-        and anchors.dimension >= len(first.transform.shift)
-    ):
-        anchors = dataclasses.replace(anchors, coordinates=first.transform.move(anchors.coordinates))
+    transform = comparisons[0].transform
+    if anchors and transform and anchors.dimension >= len(transform.shift):
+        anchors = dataclasses.replace(anchors, coordinates=transform.move(anchors.coordinates))
     else:
         anchors = None
     views = [1, 2][: min(comparison.true.shape[1] for comparison in comparisons) - 1]
@@ -40,22 +36,27 @@ def paths(comparisons: Sequence[Comparison], robots: Sequence[str], anchors: Pos
                 _draw_network(axes, comparison, up, shade or colour(0), named=number == 0)
             else:
                 _draw_paths(axes, comparison, robots, up, shade, named=number == 0)
-        if anchors is not None and len(anchors):
+        if anchors:
             draw_anchors(axes, anchors, up)
         axes.set(
             xlabel="x (m)", ylabel=f"{'xyz'[up]} (m)", title="From above" if up == 1 else "From the side"
         )
         axes.set_aspect("equal", "datalim")
         axes.margins(0.08)
+    _draw_legend(figure.axes[0], comparisons, anchors)
+    return figure
 
+
+def _draw_legend(axes: Axes, comparisons: Sequence[Comparison], anchors: Positions | None) -> None:
     names = [short(comparison.name) for comparison in comparisons] if len(comparisons) > 1 else ["estimate"]
     keys = [(Line2D([], [], color=colour(number)), name) for number, name in enumerate(names)]
     if any(_doubtful(each).any() and np.isfinite(each.aligned.time).any() for each in comparisons):
         keys.append((Line2D([], [], color=colour(0), **DOUBTFUL), "in doubt"))
-    keys += [(Line2D([], [], **TRUTH), "truth")] * (first.truth is not None)
-    keys += [(Line2D([], [], color=INK, marker="^", linestyle=""), "anchor")] * (anchors is not None)
-    figure.axes[0].legend(*zip(*keys), loc="upper left", bbox_to_anchor=(0, -0.1), ncols=4)
-    return figure
+    if comparisons[0].truth is not None:
+        keys.append((Line2D([], [], **TRUTH), "truth"))
+    if anchors:
+        keys.append((Line2D([], [], color=INK, marker="^", linestyle=""), "anchor"))
+    axes.legend(*zip(*keys), loc="upper left", bbox_to_anchor=(0, -0.1), ncols=4)
 
 
 def _draw_paths(

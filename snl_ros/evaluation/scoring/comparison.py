@@ -66,8 +66,8 @@ def compare(
     axes = min(rows.positions.shape[1] for rows in (estimates, truth) if rows is not None)
     axes = 2 if rules.horizontal else axes
     counted = fresh(estimates) & ~(estimates.time < rules.start)
-    found = estimates.positions[:, :axes].copy()
-    sigmas = None if estimates.sigmas is None else estimates.sigmas[:, :axes].copy()
+    found = _finite(estimates.positions[:, :axes])
+    sigmas = None if estimates.sigmas is None else _finite(estimates.sigmas[:, :axes])
     true, offset, frames = np.full(found.shape, np.nan), 0.0, []
     if truth is not None:
         if np.isnan(estimates.time).all() and not np.isnan(truth.time).all():
@@ -102,6 +102,11 @@ def fresh(estimates: Trajectories) -> Bools:
     return known & ~np.isin(estimates.status, [Status.STALE.value, Status.LOST.value])
 
 
+def _finite(values: Floats) -> Floats:
+    """A copy in which infinity, like an empty cell, means unknown."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def _clock_offset(estimates: Trajectories, counted: Bools, truth: Sampler, axes: int, align: str) -> float:
     numbers = truth.numbers(estimates.ids)[estimates.robot]
     if truth.fixed:
@@ -128,6 +133,8 @@ def _clock_offset(estimates: Trajectories, counted: Bools, truth: Sampler, axes:
 def _check_match(estimates: Trajectories, counted: Bools, truth: Trajectories, sampler: Sampler) -> None:
     shared = (sampler.numbers(estimates.ids) >= 0)[estimates.robot]
     if not shared.any():
+        if set(estimates.ids) & set(truth.ids):
+            raise InputError(f"the truth's rows for {some(estimates.ids)} hold no position")
         raise InputError(
             f"no robot has a true position: the estimates have {some(estimates.ids)} and the truth has "
             f"{some(truth.ids)}; rename an id of the truth with --set aliases.OLD=NEW"

@@ -71,7 +71,10 @@ class Adjustment:
             variances = variances + response**2 * (likeliest**2 + doubt)
         sigmas = np.zeros(fit.points.shape)
         sigmas[:, 2:] = TAPE_SIGMA_M
-        sigmas[self.free] = np.maximum(np.sqrt(variances), self._folds(fit, noise, settings)[self.free])
+        sigmas[self.free] = np.sqrt(variances)
+        # One anchor of a lone triangle or tetrahedron has no mirror image but that of the whole frame.
+        if self.problem.count > self.problem.dimension + 1:
+            sigmas[self.free] = np.maximum(sigmas, self._folds(fit, noise, settings))[self.free]
         return sigmas
 
     def _slopes(self, points: Floats) -> Floats:

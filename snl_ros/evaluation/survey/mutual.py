@@ -57,11 +57,11 @@ def survey(
     fit, noise = _fit(adjustment, located, orient(solution.positions, named, heights), settings, warnings)
     sigmas = adjustment.sigmas(fit, noise, settings)
     if (poor := sigmas.max(axis=1) > POOR_SHARE * np.median(problem.distance)).any():
-        advice = "give measured heights (if all stand level, set dimension to 2), or " * bool(
-            free[poor, 2:].any()
-        )
+        advice = "add links in other directions"
+        if free[poor, 2:].any():
+            advice = f"give measured heights (if all stand level, set dimension to 2), or {advice}"
         names = some([name for name, flag in zip(ids, poor) if flag])
-        warnings.append(f"the ranges say little about {names}; {advice}add links in other directions")
+        warnings.append(f"the ranges say little about {names}; {advice}")
     return Survey.of(ids, fit.points, sigmas, float(np.sqrt(np.mean(fit.residuals**2))), warnings)
 
 
@@ -129,10 +129,8 @@ def _fit(
 def _right_side_up(sides: list[Fit], noise: float, warnings: list[str]) -> Fit:
     """By the fit. Failing that the lower, unless it puts an anchor under the floor."""
     best, other = min(sides, key=lambda side: side.cost), max(sides, key=lambda side: side.cost)
-    if (
-        other.cost - best.cost > RIVAL_COST * noise**2
-        or np.abs(sides[0].points - sides[-1].points).max() < noise
-    ):
+    alike = np.abs(sides[0].points - sides[-1].points).max() < noise
+    if alike or other.cost - best.cost > RIVAL_COST * noise**2:
         return best
     warnings.append(
         "the ranges cannot tell up from down; check the heights in the result, "

@@ -122,6 +122,19 @@ def test_what_cannot_be_scored_is_refused(truth, change, rules, message):
         scores(change(truth), truth, **rules)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unknown", [np.nan, np.inf])
+def test_unknown_positions_and_sigmas_spoil_no_figure(truth, unknown):
+    positions = np.where(truth.robot[:, None] == 0, unknown, truth.positions)
+    found = scores(
+        replace(truth, positions=positions, sigmas=np.full(positions.shape, unknown)), truth, align="yaw"
+    )
+    assert found.overall.rmse < 1e-9
+    assert found.robots["101"].rmse is found.overall.median_sigma is None
+    with pytest.raises(InputError, match="hold no position"):
+        scores(truth, replace(truth, positions=np.full(positions.shape, unknown)))
+
+
 def test_robots_on_only_one_side_are_named(truth):
     facts = Result.of(compare(replace(truth, ids=("101", "102", "x")), truth)).facts()
     assert facts == ["no row could be scored for x", "in the truth but never estimated: 103"]

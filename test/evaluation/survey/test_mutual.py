@@ -93,6 +93,14 @@ def test_an_anchor_with_a_mirror_image_gets_a_sigma_that_covers_both():
     assert warned(result, "say little about x")
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_three_anchors_are_enough(dimension):
+    places = {name: (*ROOM[name][:2], 0)[:dimension] for name in NAMED}
+    result = survey(measure(places), Frame(*NAMED), Settings(dimension=dimension))
+    assert np.abs(errors(result, places)).max() < 1e-5
+    assert result.anchors.sigma.max() < 0.4
+
+
 def test_loose_radios_and_robots_are_left_out():
     more = [("x", "a", 3.0), ("y", "z", 2.0), *(("tag", name, 4.0) for name in ROOM)]
     frame = Frame(*NAMED, heights(ROOM, "abcd") | {"x": 1.0})
