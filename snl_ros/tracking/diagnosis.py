@@ -13,7 +13,7 @@ from .tables import OK
 
 MAX_NAMED = 5
 
-WRONG_ERROR_M = 0.4
+WRONG_ERROR_M = 0.3
 """A link whose error has wandered this far is named, like one that is rejected."""
 
 SILENT_ANCHOR_S = 2.0

@@ -15,7 +15,8 @@ from .linearise import Linearised, linearise, newest
 from .motion import learn_agility
 from .radio import RadioModel
 from .review import Reviewer
-from .sparse_filter import SparseFilter
+from .sparse_filter import SURVEY_EVERY_S, SparseFilter
+from .suspects import Suspects
 from .tables import DOUBT_RATE, Readings
 from .trust import assess
 
@@ -28,7 +29,8 @@ MAX_JOINT_RANGES = 200
 ASSESS_EVERY_S = 0.095
 """And at once when a range is rejected."""
 
-SURVEY_EVERY_S = 1.0
+FOLDED_WANDER_M = 0.22
+"""Twice that of the roughest radios in the public recordings."""
 
 FROZEN_SIGMAS = 2.0
 """A link that keeps repeating one value has failed, once its length has changed by this many sigma."""
@@ -37,12 +39,17 @@ FROZEN_SIGMAS = 2.0
 class Follower:
     def __init__(self, graph: Graph, radio: RadioModel, executor: Executor | None) -> None:
         self._graph, self._radio = graph, radio
+        self._executor = executor
         self._filter: JointFilter | SparseFilter = JointFilter(graph, radio)
         self._reviewer = Reviewer(graph, radio, executor)
+        self._suspects = Suspects(graph, radio)
         self.state_time = -math.inf
         """The instant that the graph's states describe: that of the newest range."""
-        self.complaint = ""
-        self._assessed = self._surveyed = -math.inf
+        self._assessed = -math.inf
+        self._unfolded = (-math.inf, 1.0)
+
+    def complaints(self) -> dict[str, str]:
+        return self._suspects.complaints()
 
     def advance(self, readings: Readings, climbed: Ints, time: float) -> None:
         """Take a short stretch of ranges, and the new altitudes of the robots `climbed`, as of `time`."""
@@ -50,19 +57,43 @@ class Follower:
         dt = self._predict(float(readings.time[-1])) if len(readings.time) else 0.0
         changed = self._reviewer.advance(self.state_time, time)
         self._choose_filter()
-        if isinstance(self._filter, SparseFilter) and time >= self._surveyed + SURVEY_EVERY_S / (
-            1 + 3 * changed
-        ):
-            self._filter.survey(self._live_rows(time), time)
-            self._surveyed = time
+        if isinstance(self._filter, SparseFilter):
+            # Robots that a review has just placed have no shared errors yet.
+            if time >= self._filter.survey_at - changed * 0.7 * SURVEY_EVERY_S:
+                self._filter.survey(self._live_rows(time), time)
         self._take_altitudes(climbed[graph.nodes.placed[climbed]])
         if len(readings.time) or changed:
             changed |= self._take_ranges(self._unused(readings, time), dt)
+        if self._suspects.look(self.state_time, time) or self._seems_folded(time):
+            self._start_over()
+            return self.advance(readings, climbed, time)
         if graph.bounds is not None:
             placed = graph.nodes.placed
             graph.positions[placed] = graph.positions[placed].clip(*graph.bounds.T)
         if changed or time >= self._assessed + ASSESS_EVERY_S:
             self._assess(time)
+        return None
+
+    def _seems_folded(self, time: float) -> bool:
+        """A folded swarm cannot fit its ranges, and passes the misfit off as a wander that no radio has."""
+        graph, (last, pause) = self._graph, self._unfolded
+        if self._radio.wander.sigma < FOLDED_WANDER_M or time < last + pause or graph.settings.radio.wander:
+            return False
+        # If a fresh start does not help, the radios are that bad, so try less and less often.
+        self._unfolded = (time, 2 * pause)
+        return bool(graph.nodes.placed[graph.links.ends[graph.live(time)]].all(axis=1).any())
+
+    def _start_over(self) -> None:
+        """Drop every track and what was learnt along with them."""
+        graph = self._graph
+        graph.nodes.placed[:], graph.links.roughness[:], graph.links.waiting[:] = False, 0.0, True
+        graph.links.error[:], graph.links.error_variance[:], graph.links.memory[:] = 0.0, np.nan, 0.0
+        offset = self._radio.common[0]  # Even a rough one helps a cold start.
+        self._radio.start_from(RadioModel(graph.settings.radio))
+        self._radio.common[0] = offset
+        self._radio.fit_site(graph.positions[graph.nodes.anchor])
+        self._filter = JointFilter(graph, self._radio)
+        self._reviewer = Reviewer(graph, self._radio, self._executor)
 
     def _predict(self, time: float) -> float:
         dt = max(time - self.state_time, 0.0) if self._graph.nodes.placed.any() else 0.0
@@ -77,8 +108,9 @@ class Follower:
         )
         if isinstance(self._filter, JointFilter):
             if states > MAX_JOINT_STATES:
-                self._filter, self._surveyed = SparseFilter(graph, self._radio), -math.inf
+                self._filter = SparseFilter(graph, self._radio)
         elif states < 0.8 * MAX_JOINT_STATES:
+            graph.links.error[:], graph.links.error_variance[:] = 0.0, np.nan
             graph.nodes.covariance[:, : graph.dimension, : graph.dimension] += graph.nodes.shared
             self._filter = JointFilter(graph, self._radio)
 
@@ -115,13 +147,14 @@ class Follower:
             outlying = self._filter.update(rows, dt) < robust.REJECTED_WEIGHT
             links.residual[part.link], links.outlying[part.link] = rows.residual, outlying
             links.doubt[part.link] += DOUBT_RATE * (outlying - links.doubt[part.link])
+            links.agreed[part.link] += ~outlying
             rejected += int(np.count_nonzero(outlying))
         graph.counts["ranges_used"] += count - rejected
         graph.counts["ranges_rejected"] += rejected
 
         robots = np.flatnonzero(nodes.placed & nodes.learns_agility)
         memory, after = nodes.memory[robots], np.einsum("nii->ni", nodes.covariance)[robots, d:]
-        correction = nodes.mean[robots, d:] - velocity[robots]
+        correction = self._filter.BOLDNESS * (nodes.mean[robots, d:] - velocity[robots])
         nodes.agility[robots] = learn_agility(
             nodes.agility[robots], memory, correction, variance[robots], after
         )
@@ -163,7 +196,7 @@ class Follower:
         self._assessed = time
         if not self._graph.nodes.placed.any():
             return
-        moves = assess(self._graph, self._radio, self._live_rows(time), time)
+        moves = assess(self._graph, self._radio, self._live_rows(time), time, self._suspects.undecided)
         if len(moves.mirrored):
             self._filter.reflect(moves.mirrored, moves.mirrors)
         if moves.unanchored and isinstance(self._filter, JointFilter):

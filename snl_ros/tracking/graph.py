@@ -64,7 +64,7 @@ class Graph:
     def located(self) -> Bools:
         """The links whose ends both have a position, one of them a robot's."""
         first, second = self.links.ends.T
-        placed, known = self.nodes.placed, self.nodes.placed | self.nodes.anchor
+        placed, known = self.nodes.placed, self.nodes.placed | (self.nodes.anchor & ~self.nodes.suspect)
         return known[first] & known[second] & (placed[first] | placed[second])
 
     def groups(self, members: Bools, links: Bools) -> Ints:

@@ -25,6 +25,8 @@ MOVING_SIGMAS = 2.0
 class JointFilter:
     """The state is the robots' (position, velocity), then the offset and the scale, then the links."""
 
+    BOLDNESS = 1.0
+
     def __init__(self, graph: Graph, radio: RadioModel) -> None:
         self._graph, self._radio = graph, radio
         graph.nodes.cell[:], graph.links.cell[:], graph.nodes.shared[:] = -1, -1, 0.0
@@ -93,6 +95,7 @@ class JointFilter:
         clarity = mean[:, d:] ** 2 / (MOVING_SIGMAS**2 * self._covariance.diagonal()[self._cells[:, d:]])
         self._jitter = dt * mean[:, d:] / (1 + clarity * clarity)
         self._transform_each(step)
+        self._covariance[self._common + 1, self._common + 1] = self._radio.common_covariance[1, 1]
         self._covariance[self._blocks()] += motion.process_noise(nodes.agility[self._robots], dt)
 
         keep, variance = self._radio.fade(graph, self._links, dt)
@@ -119,13 +122,10 @@ class JointFilter:
 
         before = self._covariance.diagonal()[self._common + 2 :].copy()
         correction = self._correct(cross, inverse, innovation)
-        if pseudo := radio.widen_scale(float(rows.length.mean())):
-            cross = self._covariance[:, self._common + 1, None].copy()
-            self._correct(cross, 1 / (cross[self._common + 1, None] + pseudo), 1 - radio.common[1:])
         self._transport(correction[self._cells[:, :d]] + self._jitter)
         self._publish()
-        expected = before - graph.links.error_variance[self._links]
-        radio.learn_wander(graph, self._links, correction[self._common + 2 :], expected, dt)
+        drop = np.maximum(before - graph.links.error_variance[self._links], 0)
+        radio.learn_wander(graph, self._links, correction[self._common + 2 :], drop, dt)
         return weights
 
     def _jacobian(self, rows: Linearised) -> Floats:
@@ -149,7 +149,6 @@ class JointFilter:
         self._graph.nodes.mean[self._robots] += correction[self._cells]
         self._radio.common += correction[self._common : self._common + 2]
         self._graph.links.error[self._links] += correction[self._common + 2 :]
-        self._publish()
         return correction
 
     def _transport(self, moved: Floats) -> None:
@@ -175,6 +174,7 @@ class JointFilter:
         cells = self._graph.nodes.cell[robots] + 2
         cross = self._covariance[:, cells]
         self._correct(cross, np.linalg.inv(cross[cells] + np.diag(variance)), innovation)
+        self._publish()
 
     def reflect(self, robots: Ints, mirrors: Floats) -> None:
         """The states of `robots` have been multiplied by `mirrors` (k, 2d, 2d)."""

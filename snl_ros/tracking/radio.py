@@ -21,18 +21,24 @@ from .tables import dot
 
 FIRST_SIGMA_M = 0.1
 FIRST_WANDER_M = 0.05
+WANDER_RANGE_M = (0.01, 0.25)
+"""A larger error is a fault, to be rejected and named rather than followed."""
+
 OFFSET_SIGMA_M = 0.2
 """Uncalibrated antenna delays give a few decimetres."""
 
-SCALE_SIGMA = 0.005
-"""A radio that times a flight has next to no scale error. See `RadioModel.widen_scale` for the others."""
-
-GROSS_SCALE_M = 1.0
-"""What a scale error must add to a typical range before no offset or wander can explain it."""
+SCALE_SIGMA_RANGE = (0.005, 0.05)
+SITE_PER_SCALE_M = 2000.0
+"""In a room a scale error cannot be told from offsets and wander, so its prior is tight. Over a field it stands
+out, and its prior grows with the anchors' extent, if there are enough of them to measure it."""
 
 WANDER_TIME_S = 5.0
 WANDER_LENGTH_M = 0.7
 """Reflections change as the radios move, so a link's error is renewed by this much travel or time."""
+
+LASTING_ERROR_M = 0.03
+"""What a link may be off by for a whole flight, through its antennas or the survey. With few anchors it leaves
+no trace in the residuals, so it is not learnt, and only widens the published covariance."""
 
 FAST_WANDER_M = 0.035
 """Up to this much of the wander changes too fast to follow, and is a floor to the noise."""
@@ -40,6 +46,8 @@ FAST_WANDER_M = 0.035
 ROUGHNESS_RATE = 0.1
 ROUGHNESS_RETURN = 0.3
 """How fast one link's wander departs from the usual size, and how strongly it is drawn back."""
+
+MAX_ROUGHNESS = math.log(9)
 
 
 @dataclass
@@ -68,21 +76,30 @@ class Level:
         self.variance = min(max(self.variance * math.exp(step), self.limits[0] ** 2), self.limits[1] ** 2)
 
 
+def scoring_step(normalised: Floats, share: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Each residual's push and evidence for a `Level` that makes up `share` of its variance (Fisher scoring)."""
+    # Rejected ranges keep a little say, or a level that starts far too low would never rise.
+    say = share * np.maximum(weights, 0.05)
+    return say * (np.minimum(normalised * normalised, 12.0) - 0.9), say * share  # 0.9: the mean, so weighted.
+
+
 class RadioModel:
     def __init__(self, fixed: Radio) -> None:
         self.robust = fixed.robust
         self.noise = Level(FIRST_SIGMA_M**2, (1e-3, 1e3), evidence=1.0, horizon=300.0)
-        self.wander = Level(FIRST_WANDER_M**2, (0.01, 1.0), evidence=2.0, horizon=100.0)
+        self.wander = Level(FIRST_WANDER_M**2, WANDER_RANGE_M, evidence=2.0, horizon=100.0)
         self.optimism = Level(1.0, (1.0, 1e3), evidence=5.0, horizon=300.0)
         """How far the sigmas that a driver states are too small."""
         if fixed.sigma is not None:
             self.noise = Level.fixed(fixed.sigma)
         if fixed.wander is not None:
             self.wander = Level.fixed(fixed.wander)
+        self.lasting_m = LASTING_ERROR_M if fixed.wander is None else 0.0
         self._floor_m = FAST_WANDER_M if fixed.sigma is None else 0.0
         self._guess = np.array([fixed.offset or 0.0, fixed.scale or 1.0])
         self.prior = (
-            np.array([OFFSET_SIGMA_M * (fixed.offset is None), SCALE_SIGMA * (fixed.scale is None)]) ** 2
+            np.array([OFFSET_SIGMA_M * (fixed.offset is None), SCALE_SIGMA_RANGE[0] * (fixed.scale is None)])
+            ** 2
         )
         """The variances of `common` before any range."""
         self.common = self._guess.copy()
@@ -127,44 +144,33 @@ class RadioModel:
     def learn_noise(
         self, stated: Floats, normalised: Floats, share: Floats, weights: Floats, dt: float
     ) -> None:
-        """From residuals in sigmas, of whose variance the noise makes up `share`: a Fisher scoring step."""
-        # Rejected ranges keep a little say, or a noise that starts far too low would never rise.
-        say = share * np.maximum(weights, 0.05)
-        push = say * (np.minimum(normalised * normalised, 12.0) - 0.9)  # 0.9: the mean, so weighted.
+        push, evidence = scoring_step(normalised, share, weights)
         unstated = np.isnan(stated)
         for level, rows in ((self.noise, unstated), (self.optimism, ~unstated)):
             if rows.any():
-                level.learn(float(push @ rows), float((say * share) @ rows), dt)
+                level.learn(float(push @ rows), float(evidence @ rows), dt)
 
-    def learn_wander(self, graph: Graph, link: Ints, correction: Floats, expected: Floats, dt: float) -> None:
-        """From an update that moved these links' errors by `correction`, of variance `expected`."""
+    def learn_wander(self, graph: Graph, link: Ints, correction: Floats, drop: Floats, dt: float) -> None:
+        """From an update that moved these links' errors by `correction` and took `drop` off their variances."""
         if self.wander.limits[0] == self.wander.limits[1]:
             return
         links = graph.links
-        expected = np.maximum(expected, 0)
-        readings = np.minimum(expected / self.wander_variance(graph, link), 1)
+        readings = np.minimum(drop / self.wander_variance(graph, link), 1)
         memory = links.memory[link]
-        push = readings * (surprise(memory, correction, expected, np.exp(-readings - dt / WANDER_TIME_S)) - 1)
+        push = readings * (surprise(memory, correction, drop, np.exp(-readings - dt / WANDER_TIME_S)) - 1)
         links.memory[link] = memory
         roughness = links.roughness[link]
-        links.roughness[link] = roughness + ROUGHNESS_RATE * (push - ROUGHNESS_RETURN * readings * roughness)
+        roughness += ROUGHNESS_RATE * (push - ROUGHNESS_RETURN * readings * roughness)
+        links.roughness[link] = np.minimum(roughness, MAX_ROUGHNESS)
         self.wander.learn(float(push.sum()), float(readings.sum()), dt)
 
-    def widen_scale(self, typical_length: float) -> float | None:
-        """Loosen the scale's prior if the ranges clearly contradict it, which makes that prior heavy-tailed.
-
-        Returns the (negative) variance of the measurement "scale = 1" that takes the difference back.
-        """
-        variance, prior = self.common_covariance[1, 1], self.prior[1]
-        information = 1 / variance - 1 / prior if prior else 0.0
-        if information <= 1:
-            return None
-        measured = (self.common[1] - 1) / variance / information
-        wanted = min(measured**2 - 9 / information, 0.1**2)
-        if wanted < 1.2 * prior or abs(measured) * typical_length < GROSS_SCALE_M:
-            return None
-        self.prior[1] = wanted
-        return 1 / (1 / wanted - 1 / prior)
+    def fit_site(self, anchors: Floats) -> None:
+        """Loosen the scale's prior as far as these anchors (k, d) allow."""
+        if self.prior[1] and len(anchors) >= anchors.shape[1] + 2:
+            sigma = min(float(np.ptp(anchors, axis=0).max()) / SITE_PER_SCALE_M, SCALE_SIGMA_RANGE[1])
+            more = max(sigma**2 - self.prior[1], 0.0)
+            self.prior[1] += more
+            self.common_covariance[1, 1] += more
 
     def blend_common(self, information: Floats, pull: Floats, keep: float) -> None:
         """Add a measurement of `common`, in information form, to the share `keep` of the earlier ones."""

@@ -23,8 +23,8 @@ from .motion import AGILITY_RANGE, FIRST_AGILITY
 from .radio import RadioModel
 from .tables import AMBIGUOUS, OK, RELATIVE, STATUSES
 
-PAUSE_RANGE_S = (0.2, 4.0)
-"""Between two reviews of a robot that stays in doubt. It doubles each time."""
+PAUSE_RANGE_S = (0.2, 5.0)
+"""Between two reviews of a robot that stays in doubt. It triples each time."""
 
 REST_S = 0.004
 URGENT_REST_S = 0.0005
@@ -32,7 +32,7 @@ URGENT_REST_S = 0.0005
 the time that reviews take, without reading a clock."""
 
 MAX_THOROUGH = 40
-"""Robots up to which every review also starts from cold."""
+"""Robots up to which a review also starts from cold after any change, or after the longest pause."""
 
 USUAL_SPEED = 1.0
 FIRST_SPEED_SIGMA = np.array([3.0, 3.0, 1.0])
@@ -118,19 +118,27 @@ class Reviewer:
             return None
         live = graph.live(time)
         # One link says too little to start a track on, and a flood of stray ids brings no more than that.
-        usable = trusted | (graph.degrees(live) >= 2)
+        usable = (trusted | (graph.degrees(live) >= 2)) & ~nodes.suspect
         live &= usable[graph.links.ends].all(axis=1)
         degree = graph.degrees(live)
-        doubted = ~trusted & (degree > 0)
+        doubted = ~trusted & (degree > 0) & (nodes.astray | ~nodes.misfit)
         grown = degree > 1.25 * nodes.reviewed_degree
-        due = doubted & (~nodes.placed | nodes.misfit | (grown & (nodes.review_pause <= PAUSE_RANGE_S[0])))
+        anchored = (nodes.verdict == RELATIVE) & np.isneginf(nodes.review_at)
+        due = doubted & (
+            ~nodes.placed | nodes.misfit | anchored | (grown & (nodes.review_pause <= PAUSE_RANGE_S[0]))
+        )
         if time >= started + REST_S * size:
             due |= doubted & (grown | (nodes.review_at <= time))
         if not due.any():
             return None
         group = graph.groups(doubted, live)
         chosen = doubted & (np.bincount(group, due) > 0)[group]
-        return chosen, live & chosen[graph.links.ends].any(axis=1)
+        links = graph.links
+        # The track knows a spike better than one instant's ranges do.
+        spike = links.outlying & (links.agreed >= 3) & ~nodes.astray[links.ends].any(axis=1)
+        live &= chosen[links.ends].any(axis=1) & (chosen | trusted)[links.ends].all(axis=1) & ~spike
+        chosen &= graph.degrees(live) > 0
+        return (chosen, live) if chosen.any() else None
 
     def _case(self, state_time: float, time: float) -> Case | None:
         if (choice := self._chosen(time)) is None:
@@ -138,7 +146,7 @@ class Reviewer:
         graph, radio, nodes, (chosen, links) = self._graph, self._radio, self._graph.nodes, choice
         link = np.flatnonzero(links)
         rows = linearise(graph, radio, newest(graph, link), state_time)
-        tracked = (nodes.placed & ~nodes.misfit) | nodes.anchor
+        tracked = (nodes.placed & ~nodes.astray) | nodes.anchor
         known = tracked[rows.ends].all(axis=1)
         present = linearise(graph, radio, replace(rows.readings, time=rows.age * 0 + state_time), state_time)
         distance = rows.residual + np.where(known, present.length, rows.length)
@@ -146,15 +154,17 @@ class Reviewer:
 
         degree = graph.degrees(link)[chosen]
         changed = ~tracked[chosen] | (degree > 1.25 * nodes.reviewed_degree[chosen])
+        unsettled = changed.any() or graph.links.rejected[link].any()
+        unsettled |= nodes.review_pause[chosen].max() >= PAUSE_RANGE_S[1]
         nodes.reviewed_degree[chosen] = degree
-        nodes.review_pause[chosen] = np.clip(2 * nodes.review_pause[chosen], *PAUSE_RANGE_S)
+        nodes.review_pause[chosen] = np.clip(3 * nodes.review_pause[chosen], *PAUSE_RANGE_S)
         nodes.review_at[chosen] = time + nodes.review_pause[chosen]
         self._last = (time, len(degree))
         return Case(
             problem_of(graph, chosen, link, distance, np.sqrt(variance), time),
             np.where(tracked[chosen, None], graph.positions[chosen], np.nan),
             nodes.verdict[chosen] == RELATIVE,
-            thorough=len(degree) <= MAX_THOROUGH or changed.mean() > 0.25,
+            thorough=bool((len(degree) <= MAX_THOROUGH and unsettled) or changed.mean() > 0.25),
             time=state_time,
         )
 
@@ -184,15 +194,17 @@ class Reviewer:
         graph, nodes, links, d = self._graph, self._graph.nodes, self._graph.links, self._graph.dimension
         graph.counts["tracks_restarted"] += int(np.count_nonzero(nodes.placed[robots]))
         # A track that was lost may have been too sluggish.
-        bolder = robots[nodes.misfit[robots] & nodes.learns_agility[robots]]
+        bolder = robots[nodes.astray[robots] & nodes.learns_agility[robots]]
         nodes.agility[bolder] = np.clip(2 * nodes.agility[bolder], FIRST_AGILITY[:d], AGILITY_RANGE[1])
         nodes.mean[robots] = np.concatenate([positions, np.zeros(positions.shape)], axis=1)
         speeds = FIRST_SPEED_SIGMA[:d] ** 2 + nodes.agility[robots]
         variances = np.concatenate([variance[:, None].repeat(d, axis=1), speeds], axis=1)
         nodes.covariance[robots] = variances[:, :, None] * np.eye(2 * d)
         nodes.placed[robots], nodes.misfit[robots], nodes.cell[robots] = True, False, -1
-        nodes.memory[robots], nodes.shared[robots] = 0.0, 0.0
+        nodes.memory[robots], nodes.shared[robots], nodes.evidence[robots] = 0.0, 0.0, 0.0
+        nodes.astray[robots] = False
         touched = np.isin(links.ends, robots).any(axis=1)
         links.waiting |= touched & links.outlying
         links.cell[touched], links.error[touched], links.error_variance[touched] = -1, 0.0, np.nan
-        links.doubt[touched], links.outlying[touched] = 0.0, False
+        links.left[touched] = np.nan
+        links.doubt[touched], links.outlying[touched], links.agreed[touched] = 0.0, False, 0

@@ -29,11 +29,14 @@ class Snapshots:
         self._graph, self._radio = graph, radio
         self.state_time = -math.inf
         """When the last answer was given."""
-        self.complaint = ""
-        """Why the solver refused the last problem."""
+        self._refusal = ""
         self._solver_state: Any = None
         self._paths: dict[str, tuple[Floats, Floats]] = {}
+        graph.nodes.suspect[:] = False
         graph.nodes.shared[:], graph.nodes.spread[:], graph.nodes.hedge[:] = 0.0, 0.0, 0.0
+
+    def complaints(self) -> dict[str, str]:
+        return {"solver": self._refusal} if self._refusal else {}
 
     def advance(self, readings: Readings, climbed: Ints, time: float) -> None:
         graph, nodes = self._graph, self._graph.nodes
@@ -73,10 +76,10 @@ class Snapshots:
                 problem, settings, None if cold else WarmStart(guess, self._solver_state)
             )
         except SolverError as error:
-            self.complaint = str(error)
+            self._refusal = str(error)
             graph.counts["solves_refused"] += 1
             return None
-        self.complaint, self._solver_state = "", solution.state
+        self._refusal, self._solver_state = "", solution.state
         estimates = judge(problem, solution, settings)
         graph.links.residual[link] = problem.residuals(estimates.positions)
         graph.links.doubt[link] = 0.0 if solution.inliers is None else ~solution.inliers

@@ -3,6 +3,9 @@
 Each robot's prediction is its own prior, and one sparse solve moves all robots together. What neighbours'
 errors have in common is left out of the covariances that it carries. `survey` measures that part now and
 then, along with the offset and the scale.
+
+A link's error is followed, so that a bad link can be named, but counts as noise in the solve. Without
+the cross-covariances, subtracting it would let the links absorb the swarm's own slow drift.
 """
 
 from __future__ import annotations
@@ -14,11 +17,19 @@ from ..solvers.normal import NormalMatrix
 from . import motion, robust
 from .graph import Graph
 from .linearise import Linearised, along, model_variance, snapshot_variance
-from .radio import RadioModel
+from .radio import RadioModel, scoring_step
 from .tables import dot, outer
+
+SURVEY_EVERY_S = 1.0
 
 SHARED_NOISE = 0.3
 """Share of one instant's covariance that is reported on top of the filter's own."""
+
+GEOMETRIC_MEAN_FACTOR = 3.56
+"""A normal variable's variance over the geometric mean of its squares."""
+
+ERROR_RATE = 0.1
+"""Weight of the newest residual in a link's error."""
 
 FREE_SIGMA_M = 30.0
 """Stands for a direction that no range measures."""
@@ -28,34 +39,33 @@ COMMON_MEMORY = 0.9
 
 
 class SparseFilter:
+    BOLDNESS = 1.25
+    """Separate priors resist the slow motion of a whole neighbourhood too much, so the agility is learnt high."""
+
     def __init__(self, graph: Graph, radio: RadioModel) -> None:
         self._graph, self._radio = graph, radio
+        self.survey_at = -np.inf
 
     def predict(self, dt: float) -> None:
-        graph, nodes, links = self._graph, self._graph.nodes, self._graph.links
+        nodes = self._graph.nodes
         robots = np.flatnonzero(nodes.placed)
         nodes.mean[robots], nodes.covariance[robots] = motion.predict(
             nodes.mean[robots], nodes.covariance[robots], nodes.agility[robots], dt
         )
-        keep, variance = self._radio.fade(graph, np.arange(len(links.time)), dt)
-        links.error *= keep
-        links.error_variance = np.fmin(variance + keep * keep * (links.error_variance - variance), variance)
 
     def update(self, rows: Linearised, dt: float) -> Floats:
         """Take in the ranges, and return the weight that each got."""
         graph, radio, nodes, d = self._graph, self._radio, self._graph.nodes, self._graph.dimension
-        links, link = graph.links, rows.readings.link
+        link = rows.readings.link
         robots, matrix = self._matrix(rows)
         prior = nodes.covariance[:, :d, :d].copy()
         ends_variance = along(prior, rows)
-        wander = np.fmin(links.error_variance[link], radio.wander_variance(graph, link) + self._survey(rows))
-        own = rows.noise + model_variance(graph, rows, ends_variance) + wander
-        own += rows.age**2 * along(nodes.covariance[:, d:, d:], rows) * (np.abs(rows.age) > 0.1)
-        whole = own + ends_variance
-        innovation = rows.residual - links.error[link]
-        normalised = innovation / np.sqrt(whole)
-        weights = robust.weights(normalised) if radio.robust else np.ones(len(link))
-        radio.learn_noise(rows.readings.sigma, normalised, rows.noise / whole, weights, dt)
+        own = rows.noise + model_variance(graph, rows, ends_variance)
+        own += rows.age**2 * along(nodes.covariance[:, d:, d:], rows)
+        whole = own + ends_variance + radio.wander_variance(graph, link) + self._anchor_variance(rows)
+        innovation = rows.residual
+        slack = np.maximum(ends_variance - self._seen_variance(rows), 0)
+        weights = robust.weights(innovation / np.sqrt(whole - slack)) if radio.robust else np.ones(len(link))
 
         widened = whole / np.maximum(weights, 1e-8)
         stiffness = 1 / (widened - ends_variance)
@@ -63,17 +73,31 @@ class SparseFilter:
         factor = matrix.factor(rows.direction, stiffness, information)
         moves = np.zeros((len(graph.ids), d))
         moves[robots] = factor.solve(matrix.pull(rows.direction * (stiffness * innovation)[:, None]))
-        left = innovation - dot(rows.direction, moves[rows.ends[:, 0]] - moves[rows.ends[:, 1]])
 
         # For the covariance a neighbour's uncertainty counts as noise, which errs on the safe side.
         posterior = np.linalg.inv(
             information + matrix.blocks(rows.direction, 1 / (widened - ends_variance / 2))
         )
         self._correct(robots, information, moves[robots], posterior)
-        self._correct_links(link, wander, wander * stiffness * left, wander * wander / widened, dt)
+        leverage = np.minimum(stiffness * along(nodes.covariance[:, :d, :d], rows), 0.9)
+        self._follow_links(rows, _left(rows, moves), 1 - leverage / 2, weights, dt)
         return weights
 
-    def _survey(self, rows: Linearised) -> Floats:
+    def _seen_variance(self, rows: Linearised) -> Floats:
+        """For each range, how well the ranges of its robots agree with their predictions.
+
+        Just after a review that is far better than the covariances say. One spike hardly moves this mean.
+        """
+        ends, placed = rows.ends.ravel(), self._graph.nodes.placed
+        counts = np.bincount(ends, minlength=len(placed))
+        logarithms = np.bincount(ends, np.log(rows.residual**2 + 1e-12).repeat(2), len(placed))
+        seen = np.where(
+            counts >= 4, GEOMETRIC_MEAN_FACTOR * np.exp(logarithms / np.maximum(counts, 1)), np.inf
+        )
+        seen[~placed] = 0.0
+        return np.maximum(seen[rows.ends[:, 0]], seen[rows.ends[:, 1]])
+
+    def _anchor_variance(self, rows: Linearised) -> Floats:
         variance = self._graph.nodes.anchor_sigma**2
         return variance[rows.ends[:, 0]] + variance[rows.ends[:, 1]]
 
@@ -92,16 +116,18 @@ class SparseFilter:
         covariance -= gain @ (covariance[:, :d, :d] - posterior) @ gain.transpose(0, 2, 1)
         nodes.covariance[robots] = (covariance + covariance.transpose(0, 2, 1)) / 2
 
-    def _correct_links(self, link: Ints, wander: Floats, change: Floats, drop: Floats, dt: float) -> None:
-        links = self._graph.links
-        count = np.bincount(link, minlength=len(links.time))
-        heard = np.flatnonzero(count)
-        change = np.bincount(link, change)[heard]
-        before, drop = np.bincount(link, wander)[heard] / count[heard], np.bincount(link, drop)[heard]
-        drop /= 1 + drop * (1 - 1 / count[heard]) / (before + 1e-18)  # Several ranges of one link overlap.
-        links.error[heard] += change
-        links.error_variance[heard] = before - drop
-        self._radio.learn_wander(self._graph, heard, change, drop, dt)
+    def _follow_links(
+        self, rows: Linearised, left: Floats, spare: Floats, weights: Floats, dt: float
+    ) -> None:
+        """Learn the noise from how much each link's residual changes, which leaves out its wander."""
+        links, link = self._graph.links, rows.readings.link
+        change = (left - links.left[link]) / np.sqrt(2 * spare * rows.noise)
+        known = ~np.isnan(change)
+        change[~known] = 0.0
+        doubt = robust.weights(np.abs(change))
+        self._radio.learn_noise(rows.readings.sigma, change, 1.0 * known, np.minimum(weights, doubt), dt)
+        links.left[link] = np.where(weights > robust.REJECTED_WEIGHT, left, np.nan)
+        links.error[link] += ERROR_RATE * weights * (left - links.error[link])
 
     def observe_heights(self, robots: Ints, innovation: Floats, variance: Floats) -> None:
         nodes = self._graph.nodes
@@ -116,11 +142,15 @@ class SparseFilter:
         covariance[robots] = mirrors @ covariance[robots] @ mirrors
 
     def survey(self, rows: Linearised, time: float) -> None:
-        """From the newest range of every link, with no prior: the shared errors, the offset and the scale."""
+        """From the newest range of every link, with no prior: the shared errors, the offset, the scale and the wander."""
         graph, radio, nodes, d = self._graph, self._radio, self._graph.nodes, self._graph.dimension
+        if not len(rows.age):
+            return
         robots, matrix = self._matrix(rows)
-        stiffness = 1 / (snapshot_variance(graph, radio, rows) + self._survey(rows))
-        stiffness *= ~graph.links.outlying[rows.readings.link]
+        variance = snapshot_variance(graph, radio, rows) + self._anchor_variance(rows)
+        centred = (rows.residual - np.median(rows.residual)) / np.sqrt(variance)
+        weights = robust.weights(centred) if radio.robust else np.ones(len(centred))
+        stiffness = weights / variance
         diagonal = np.tile(np.eye(d) / FREE_SIGMA_M**2, (len(robots), 1, 1))
         diagonal[:, -1, -1] += np.where(graph.has_altitude(time), nodes.altitude[:, 1] ** -2, 0)[robots]
         factor = matrix.factor(rows.direction, stiffness, diagonal)
@@ -134,11 +164,25 @@ class SparseFilter:
             reduced[1], reduced[:, 1] = 0.0, 0.0
         before = radio.common.copy()
         radio.blend_common(reduced[:2, :2], reduced[:2, 2], COMMON_MEMORY)
-        radio.widen_scale(float(rows.length.mean()))
-        sensitivity = answers[:, :, :2]
-        graph.positions[robots] -= sensitivity @ (radio.common - before)
+        change, sensitivity = radio.common - before, answers[:, :, :2]
+        graph.positions[robots] -= sensitivity @ change
+        moves = np.zeros((len(graph.ids), d))
+        moves[robots] = answers[:, :, 2] - sensitivity @ change
+        spare = np.clip(1 - stiffness * factor.link_variances(), 0.02, 1)
+        normalised = (_left(rows, moves) - columns[:, :2] @ change) / np.sqrt(spare * variance)
+        push, evidence = scoring_step(normalised, spare * radio.wander.variance / variance, weights)
+        radio.wander.learn(float(push.sum()), float(evidence.sum()), SURVEY_EVERY_S)
+        settled = abs(change[0]) < radio.noise.sigma / 4
+        self.survey_at = time + SURVEY_EVERY_S * (1 if settled else 0.09)
 
-        lasting = radio.wander.variance + float(self._survey(rows).mean())
+        lasting = radio.wander.variance + float(self._anchor_variance(rows).mean())
         share = (lasting + SHARED_NOISE * radio.noise.variance) / (lasting + radio.noise.variance)
         common = sensitivity @ radio.common_covariance @ sensitivity.transpose(0, 2, 1)
         nodes.shared[robots] = share * factor.marginals() + common
+
+
+def _left(rows: Linearised, moves: Floats) -> Floats:
+    """The residuals after the nodes have made `moves`."""
+    return rows.residual - dot(
+        rows.direction, moves.take(rows.ends[:, 0], axis=0) - moves.take(rows.ends[:, 1], axis=0)
+    )

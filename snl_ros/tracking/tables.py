@@ -64,6 +64,8 @@ class NodeTable(Table):
     anchor_sigma: Floats = _column(0.0)
     moving: Bools = _column(False)
     """An anchor whose position has changed, so that its error changes too."""
+    suspect: Bools = _column(False)
+    """An anchor whose ranges are set aside."""
     lift: Floats = _column(0.0)
     """In 2-D, an anchor's height over the robots' plane."""
 
@@ -82,6 +84,12 @@ class NodeTable(Table):
     horizontal_ok: Bools = _column(False)
     misfit: Bools = _column(False)
     """Most of its ranges contradict its estimate."""
+    astray: Bools = _column(False)
+    """They have done so for more than an instant, so its track is given up."""
+    evidence: Floats = _column(0.0)
+    """The recent mean of `Sides.evidence`."""
+    adrift: Bools = _column(False)
+    """Its group hears too few anchors."""
     spread: Floats = _column(0.0, "dd")
     """Added to the published covariance, to cover the other places where it may be."""
     hedge: Floats = _column(0.0, "d")
@@ -116,6 +124,8 @@ class LinkTable(Table):
     error: Floats = _column(0.0)
     """Its wandering error."""
     error_variance: Floats = _column(np.nan)
+    left: Floats = _column(np.nan)
+    """What the sparse filter left of its newest believed range."""
     roughness: Floats = _column(0.0)
     """Logarithm of how much more than the usual link it wanders, in variance."""
     memory: Floats = _column(0.0, "2")
@@ -127,6 +137,8 @@ class LinkTable(Table):
     """The newest range was rejected."""
     doubt: Floats = _column(0.0)
     """The share of its recent ranges that were."""
+    agreed: Ints = _column(0)
+    """How many of its ranges were not, since its robots' tracks began."""
 
     @property
     def rejected(self) -> Bools:

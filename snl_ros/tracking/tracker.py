@@ -67,8 +67,8 @@ class Tracker:
 
     def _start(self) -> None:
         self._graph = Graph(self.settings, self.dimension, self._counts)
-        self._graph.place_anchors(self.anchors)
         self._radio = RadioModel(self.settings.radio)
+        self._place_anchors()
         self._engine = self._new_engine()
         self._time = self._newest = -math.inf
         self._began = math.inf
@@ -122,7 +122,11 @@ class Tracker:
     def _keep_anchors(self, rows: dict[str, list[float]]) -> None:
         table = np.array(list(rows.values()), float).reshape(-1, 4)
         self.anchors = Positions(tuple(rows), table[:, :3], table[:, 3])
+        self._place_anchors()
+
+    def _place_anchors(self) -> None:
         self._graph.place_anchors(self.anchors)
+        self._radio.fit_site(self.anchors.coordinates[:, : self.dimension])
 
     def step(self, time: float) -> Estimates:
         """Every robot at `time`, from the ranges up to then."""
@@ -158,9 +162,7 @@ class Tracker:
         return ranges[late:]
 
     def health(self) -> Health:
-        warnings = diagnose(self._graph, self._time, self._time - self._began)
-        if self._engine.complaint:
-            warnings["solver"] = self._engine.complaint
+        warnings = diagnose(self._graph, self._time, self._time - self._began) | self._engine.complaints()
         for key, text in LOSS_WARNINGS.items():
             count, since = self._losses.get(key, (0, -math.inf))
             if self._counts[key] > count:

@@ -16,13 +16,16 @@ from .graph import Graph
 from .linearise import Linearised
 from .radio import RadioModel
 from .sides import Sides, sides
-from .tables import AMBIGUOUS, OK, RELATIVE, STALE, UNDERCONSTRAINED, dot, outer
+from .tables import AMBIGUOUS, DOUBT_RATE, OK, RELATIVE, STALE, UNDERCONSTRAINED, dot, outer
 
 CLEAR_EVIDENCE = 16.0
 """χ² that settles which side a robot is on. By chance the wrong side reaches it in under 1 of 30,000 looks."""
 
 SLIGHT_EVIDENCE = 5.0
 """χ² that outweighs the preference for a usual flying height."""
+
+EVIDENCE_RATE = 0.25
+"""Weight of the newest look in a robot's evidence, which averages away the ranges' noise."""
 
 MAX_SIGMA_SHARE = 0.5
 """Of the length of its links. Past it a robot's covariance no longer describes where it may be."""
@@ -45,39 +48,49 @@ class Moves:
     """The groups that hear no anchor at all."""
 
 
-def assess(graph: Graph, radio: RadioModel, rows: Linearised, time: float) -> Moves:
-    """Set the status of every placed robot. `rows` has the newest range of each live, located link."""
+def assess(graph: Graph, radio: RadioModel, rows: Linearised, time: float, distrust: bool) -> Moves:
+    """Set the status of every placed robot. `rows` has the newest range of each live, located link.
+
+    With `distrust`, the anchors themselves are in doubt, and no robot is `ok`.
+    """
     nodes, d = graph.nodes, graph.dimension
     was_ok = nodes.placed & (nodes.status == OK)
     view = sides(graph, radio, rows, was_ok | nodes.anchor, time)
     loose, adrift, unanchored = _rigidity(graph, rows, time)
-    nodes.misfit = _misfits(graph, rows)
+    links = graph.links
+    nodes.misfit = _contradicted(graph, rows.readings.link, links.outlying)
+    nodes.astray = _contradicted(graph, rows.readings.link, links.outlying & (links.doubt > 1.5 * DOUBT_RATE))
+    nodes.evidence += EVIDENCE_RATE * (np.minimum(view.evidence, 3 * CLEAR_EVIDENCE) - nodes.evidence)
 
     covariance = nodes.covariance[:, :d, :d] + nodes.shared
     sigma_across = np.sqrt(np.abs(dot(np.einsum("nij,nj->ni", covariance, view.normal), view.normal)))
     vague = np.einsum("nii->n", covariance) > (MAX_SIGMA_SHARE * view.reach) ** 2
     near = view.height < view.blur + 2 * sigma_across
     barred, banned = _walled_in(graph, view)
-    sound = ~(loose | adrift | vague | view.free | nodes.misfit) & (view.evidence > -CLEAR_EVIDENCE)
-    keeps = ~(view.thin & near) | barred
-    clear = (view.evidence > CLEAR_EVIDENCE) & (~view.thin | ~near)
-    gains = view.fits & (clear | barred | (~view.thin & (view.height < view.blur) & (view.evidence > -2)))
-    ok = sound & ((was_ok & keeps) | gains)
+    sound = ~(loose | adrift | vague | view.free | nodes.misfit) & (nodes.evidence > -SLIGHT_EVIDENCE)
+    keeps = (~(view.thin & near) | barred) & (view.fits | ~view.contested)
+    clear = (nodes.evidence > CLEAR_EVIDENCE) & (~view.thin | ~near)
+    gains = view.fits & (clear | barred | (~view.thin & (view.height < view.blur) & (nodes.evidence > -1)))
+    gains &= nodes.verdict != RELATIVE  # Its track is in another frame until a review restarts it.
+    ok = sound & ((was_ok & keeps) | gains) & (not distrust)
 
     two_sided = ~ok & view.thin & ~(view.free | adrift | nodes.misfit)
     status = np.where(two_sided | (nodes.verdict != UNDERCONSTRAINED), AMBIGUOUS, UNDERCONSTRAINED)
-    status[adrift & ((nodes.verdict != UNDERCONSTRAINED) | was_ok)] = RELATIVE
+    status[(adrift & (nodes.verdict != UNDERCONSTRAINED)) | ((nodes.verdict == RELATIVE) & ~two_sided)] = (
+        RELATIVE
+    )
     status[loose | (vague & ~two_sided & ~nodes.misfit & ~adrift)] = UNDERCONSTRAINED
     status[ok] = OK
     status[graph.degrees(graph.live(time)) == 0] = STALE
-    nodes.review_at[(was_ok & ~ok) | ((nodes.verdict == RELATIVE) & ~adrift)] = -np.inf
+    nodes.review_at[(~ok & (nodes.review_pause == 0)) | (nodes.adrift & ~adrift)] = -np.inf
+    nodes.adrift = adrift
     nodes.verdict[ok], nodes.verdict_spread[ok], nodes.review_pause[ok] = AMBIGUOUS, 0.0, 0.0
     nodes.verdict[status == RELATIVE] = RELATIVE
     nodes.status = status
     upright = (np.abs(view.normal[:, -1]) > 0.97) & (d == 3)
     nodes.horizontal_ok = ok | (two_sided & upright & view.fits & ~loose)
 
-    _cover(graph, radio, view, ok, two_sided, upright)
+    _cover(graph, radio, view, ok, two_sided, upright, distrust)
     return Moves(
         *_choose_sides(graph, view, nodes.placed & ~(view.free | adrift), two_sided, banned), unanchored
     )
@@ -101,12 +114,13 @@ def _rigidity(graph: Graph, rows: Linearised, time: float) -> tuple[Bools, Bools
     return graph.degrees(link) + altitude < needed, adrift, unanchored
 
 
-def _misfits(graph: Graph, rows: Linearised) -> Bools:
-    """Whose newest ranges were mostly rejected. No blocked path makes a range short, so those count more."""
-    link = rows.readings.link
-    blame = graph.links.outlying[link] * np.where(graph.links.residual[link] < 0, 1.5, 1.0)
-    against = np.bincount(rows.ends.ravel(), blame.repeat(2), len(graph.ids))
-    return graph.nodes.placed & (against > np.maximum(graph.degrees(link) / 2, 1.5))
+def _contradicted(graph: Graph, link: Ints, against: Bools) -> Bools:
+    """Who has most links `against` it. No blocked path makes a range short, so those count more."""
+    if not against[link].any():
+        return np.zeros(len(graph.ids), bool)
+    blame = against[link] * np.where(graph.links.residual[link] < 0, 1.5, 1.0)
+    total = np.bincount(graph.links.ends[link].ravel(), blame.repeat(2), len(graph.ids))
+    return graph.nodes.placed & (total > np.maximum(graph.degrees(link) / 2, 1.5))
 
 
 def _walled_in(graph: Graph, view: Sides) -> tuple[Bools, Bools]:
@@ -120,19 +134,22 @@ def _walled_in(graph: Graph, view: Sides) -> tuple[Bools, Bools]:
     return (other > 0) & (other >= this) & view.thin, view.thin & (this > other)
 
 
-def _cover(graph: Graph, radio: RadioModel, view: Sides, ok: Bools, two_sided: Bools, upright: Bools) -> None:
+def _cover(
+    graph: Graph, radio: RadioModel, view: Sides, ok: Bools, two_sided: Bools, upright: Bools, distrust: bool
+) -> None:
     """Widen the published covariances to where else each robot may be."""
     nodes = graph.nodes
     # In the plane only curvature holds the height, and the filter's covariance knows nothing of that.
     across = view.thin * view.blur**4 / (4 * view.blur**2 + 16 * view.height**2)
     across += two_sided * (2 * view.height**2 + view.blur**2 / 4)
     nodes.spread = outer((across * ~view.free)[:, None] * view.normal, view.normal)
+    nodes.spread += radio.lasting_m**2 * view.dilution
     elsewhere = ~(ok | two_sided) & (nodes.status != STALE)
     nodes.spread += elsewhere[:, None, None] * nodes.verdict_spread
     unsure = (
-        nodes.misfit | (elsewhere & (nodes.status == AMBIGUOUS) & np.isneginf(nodes.review_at))
-    ) * view.reach
-    nodes.spread += (unsure**2 / 4)[:, None, None] * np.eye(graph.dimension)
+        nodes.misfit | distrust | (elsewhere & (nodes.status == AMBIGUOUS) & np.isneginf(nodes.review_at))
+    )
+    nodes.spread += (unsure * view.reach**2 / 4)[:, None, None] * np.eye(graph.dimension)
 
     rough = np.sqrt(max(radio.wander.variance - CLEAN_WANDER_M**2, 0))
     proven = np.sqrt(np.maximum(view.height**2 - 2 * view.reach * HEDGE_SIGMAS * rough, 0))
@@ -145,7 +162,7 @@ def _choose_sides(
 ) -> tuple[Ints, Floats]:
     """Mirror the robots whose image is the better guess. Returns them and their mirrors."""
     nodes, d = graph.nodes, graph.dimension
-    evidence = view.evidence + view.peer_evidence
+    evidence = nodes.evidence + view.peer_evidence
     if d == 3:
         foot = graph.positions[:, 2] - view.height * view.normal[:, 2]
         evidence = evidence + SLIGHT_EVIDENCE * view.normal[:, 2] * np.where(foot <= USUAL_HEIGHT_M, 1, -1)
@@ -161,4 +178,5 @@ def _choose_sides(
     mirrors[:, :d, :d] = mirrors[:, d:, d:] = np.eye(d) - 2 * outer(normal, normal)
     nodes.mean[robots, d:] -= 2 * dot(nodes.mean[robots, d:], normal)[:, None] * normal
     nodes.hedge[robots] *= -1
+    nodes.evidence[robots] *= -1
     return robots, mirrors
