@@ -9,7 +9,7 @@ from ..formats.bags import Bag
 from ..formats.bags.survey import Survey, survey_bag
 from ..formats.config import config_text
 from ..formats.files import atomic_output
-from ..formats.recording import BagRecording
+from ..formats.recording import Recording, open_recording
 from ..model import Settings, natural_key
 from .options import warn
 
@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     with Bag(args.bag) as bag:
         survey = survey_bag(bag)
         comments = [f"{args.bag}: {bag.end - bag.start:.1f} s", "", *_table(bag, survey), ""]
-    with BagRecording(args.bag, Settings().updated({"inputs": survey.inputs})) as recording:
+    with open_recording(args.bag, Settings().updated({"inputs": survey.inputs})) as recording:
         comments += _radios(recording)
         warnings = recording.health().warnings.values()
     if survey.guessed:
@@ -57,7 +57,7 @@ def _table(bag: Bag, survey: Survey) -> list[str]:
     return [f"{name:<{a}}  {kind:<{b}}  {count:>{c}}  {note}" for name, kind, count, note in rows]
 
 
-def _radios(recording: BagRecording) -> list[str]:
+def _radios(recording: Recording) -> list[str]:
     """Who is heard at the start, and which anchors the bag places."""
     radios: set[str] = set()
     anchors: set[str] = set()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import statistics
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
@@ -41,8 +42,8 @@ class Summary:
 
     def _look(self) -> None:
         for key, text in self._tracker.health().warnings.items():
-            if key == "solver" and key not in self._warnings:
-                warn(text)  # Worth stopping for.
+            if key == "solver" and key not in self._warnings and sys.stderr.isatty():
+                warn(text)  # Whoever watches may not want to wait for the end.
             if key in self._warnings or len(self._warnings) < MAX_WARNINGS:
                 self._warnings[key] = text, self._warnings.get(key, (text, self._elapsed))[1], self._elapsed
 
@@ -52,12 +53,12 @@ class Summary:
 
     def check(self) -> None:
         """Raise if the replay has located nothing at all."""
-        if self._statuses:
-            return
-        if "solver" in self._warnings:
+        placed = self._statuses.keys() & {Status.OK, Status.AMBIGUOUS, Status.RELATIVE}
+        if "solver" in self._warnings and not placed:
             raise SolverError(self._warnings["solver"][0])
-        causes = "; ".join(self.warnings()[:3]) or "every range joins two anchors"
-        raise InputError(f"no robot was tracked: {causes}")
+        if self._statuses.keys() <= {Status.LOST}:
+            causes = "; ".join(self.warnings()[:3]) or "every range joins two anchors"
+            raise InputError(f"no robot was tracked: {causes}")
 
     def text(self) -> str:
         health, rows = self._tracker.health(), self._statuses.total()
@@ -77,8 +78,7 @@ class Summary:
     def warnings(self) -> list[str]:
         spans = (
             f"{text} ({f'at {first:.0f} s' if last - first < 1 else f'from {first:.0f} to {last:.0f} s'})"
-            for key, (text, first, last) in self._warnings.items()
-            if key != "solver"
+            for text, first, last in self._warnings.values()
         )
         return [*self._recording.health().warnings.values(), *spans]
 

@@ -17,7 +17,14 @@ from .yaml_text import Document, parse_yaml, read_yaml
 
 _WRAPPER = "ros__parameters"
 # Parameters of ROS and of our nodes that may stand in the same file, and are not settings.
-_NOT_SETTINGS = ("use_sim_time", "qos_overrides", "start_type_description_service", "config", "id")
+_NOT_SETTINGS = (
+    "use_sim_time",
+    "qos_overrides",
+    "start_type_description_service",
+    "config",
+    "id",
+    "input_namespace",
+)
 
 
 def load_settings(
@@ -45,6 +52,12 @@ def load_settings(
     for name, own in settings.inputs.items():
         check_input(name, own)
     return settings
+
+
+def node_parameters(path: PathLike, node: str = "localizer") -> dict[str, Any]:
+    """The file's entries that are not settings, such as `use_sim_time` and an agent's `id`, as text."""
+    sections = _sections(read_yaml(path), node)
+    return {key: value for _, section in sections for key, value in section.items() if key in _NOT_SETTINGS}
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

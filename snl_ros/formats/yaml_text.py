@@ -93,7 +93,7 @@ def _plain(node: yaml.Node, keys: tuple[str | int, ...], document: Document) -> 
 
 def _refuse_decimal_commas(node: yaml.SequenceNode, document: Document) -> None:
     """To YAML, `[1,5, 2]` is three numbers; whoever spaced it that way meant two."""
-    text = node.start_mark.buffer[node.start_mark.pointer : node.end_mark.pointer] if node.flow_style else ""
+    text = (node.start_mark.buffer or "")[node.start_mark.pointer : node.end_mark.pointer]
     if re.fullmatch(r"\[[-+\d, ]{1,80}\]", text) and re.search(r"\d,\d", text) and ", " in text:
         line = node.start_mark.line + 1
         raise InputError(

@@ -1,6 +1,12 @@
 import pytest
 
-from snl_ros.formats.config import load_anchors, load_settings, parse_overrides, save_settings
+from snl_ros.formats.config import (
+    load_anchors,
+    load_settings,
+    node_parameters,
+    parse_overrides,
+    save_settings,
+)
 from snl_ros.model import InputError, Settings
 
 BODY = ["rate: 10", "robots: [007, 0x1A2B, no]", "bounds:", "  z: [0, 3.5]", "aliases:", "  010: on"]
@@ -47,6 +53,11 @@ def test_a_nodes_own_section_wins_over_the_wildcard_and_overrides_win_over_both(
         "hall",
     )
     assert load(text, node="agent", overrides={"rate": "9"}).rate == 9
+
+
+def test_a_nodes_own_parameters_are_kept_apart_from_the_settings(load, tmp_path):
+    assert load("id: 007\nuse_sim_time: true\nrate: 5\n") == Settings(rate=5)
+    assert node_parameters(tmp_path / "config.yaml") == {"id": "007", "use_sim_time": "true"}
 
 
 @pytest.mark.parametrize("content", ["", "# nothing yet\n", "/**:\n  ros__parameters:\n"])

@@ -28,6 +28,8 @@ def guess_mapping(topic: str, message: Any) -> dict[str, str] | None:
     leaves = dict(_leaves(message, "", MAX_DEPTH))
     if "->" in str(leaves.get("header.frame_id")) and "range" in leaves:
         return {"preset": "ranges"}
+    if "values[]" in leaves and "LogData" in type(message).__name__:
+        return {"preset": "crazyflie"} if 0 < leaves["values[]"] < MILLIMETRES_FROM else None
     if "data" in leaves and re.search("range|dist", topic.lower()):
         path, unit = "data", None
     elif found := _find(leaves, _RANGE):

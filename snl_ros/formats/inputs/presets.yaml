@@ -11,7 +11,12 @@ pose:
   - {message: TransformStamped, position: transform.translation}
 rangefinder:
   # 0.1 m covers the tilt of a drone in gentle flight, a few metres up.
-  - {message: Range, altitude: range, variance: variance, sigma: 0.1, min_range: min_range, max_range: max_range}
+  - message: Range
+    altitude: range
+    variance: variance
+    sigma: 0.1
+    min_range: min_range
+    max_range: max_range
 barometer:
   # 0.5 m is 6 Pa, which a door or a propeller's wash can cause.
   - {message: FluidPressure, altitude: fluid_pressure, unit: Pa, sigma: 0.5}
@@ -65,7 +70,12 @@ timedomain:
     position: responder_location
     unknown_position: 99999
 miluv:
-  - {message: RangeStamped, topic: /**, range: range, variance: covariance, from_id: "{from_id}", to_id: "{to_id}"}
+  - message: RangeStamped
+    topic: /**
+    range: range
+    variance: covariance
+    from_id: "{from_id}"
+    to_id: "{to_id}"
 crazyflie:
   - message: RangeArray
     topic: /**
@@ -76,7 +86,7 @@ crazyflie:
     drop_repeats: true
   # A log block can hold anything, so only its topic can tell that it holds ranges.
   - message: LogDataGeneric|GenericLogData
-    topic: /**/*(ranging|ranges|dist|loco|lps|uwb|twr)*
+    topic: /**/*(rang|dist|loco|lps|uwb|twr)*
     range: values[]
     from_id: "{namespace}"
     to_id: "{index}"
@@ -91,7 +101,11 @@ dwm1001:
     unknown_position: 0
   - {<<: *dwm1001, message: UWBMeas, topic: /**, from_id: "{namespace}"}
 marvelmind:
-  - {message: BeaconDistance, topic: /**, range: distance_m, from_id: "{address_hedge}", to_id: "{address_beacon}"}
+  - message: BeaconDistance
+    topic: /**
+    range: distance_m
+    from_id: "{address_hedge}"
+    to_id: "{address_beacon}"
   - {message: BeaconPositionAddressed|BeaconPosA, topic: /**, position: ., id: "{address}"}
 mrpt:
   - message: ObservationRangeBeacon

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from ...model import Health, InputError, Positions, Settings
 from ...model.settings.inputs import Input
 from ..times import stamp_seconds
 from .clock import Clock
-from .fields import FieldPath, MissingFieldError, has_field
 from .mapping import FieldMapping
 from .patterns import absolute, is_pattern
-from .presets import STANDARD, Candidate, check_input, configured, presets, recognised
+from .presets import NONE, STANDARD, Candidate, check_input, configured, has_paths, recognised
 from .readings import Collector, Readings
-from .standard import Markers, read_batch
+from .route import Binding, Route
 
 MAX_TOPICS = 10_000
 """One topic for each pair of 140 radios."""
@@ -30,59 +27,36 @@ WARNING_S = 10.0
 _BAD_MESSAGE = (InputError, AttributeError, IndexError, TypeError, ValueError, OverflowError)
 
 
-@dataclass
-class _Route:
-    """One input on one topic. Its first good message decides between the candidates."""
-
-    candidates: list[Candidate]
-    spec: Input | None = None
-    decode: Callable[[Any, Callable[[str], float], Collector], None] | None = None
-    stamp: FieldPath | None = None
-
-
 class Inputs:
-    """Reads the standard topics, those of `settings.inputs` and, if `discover`, known drivers' topics.
+    """Reads the standard topics, those of `settings.inputs`, and those of drivers that a preset knows.
 
     `anchors` are those of the anchors file, which no message can move. With `live`, receipt times are a
     running node's clock, and the standard topics count only in the node's own namespace.
     """
 
-    def __init__(
-        self,
-        settings: Settings,
-        anchors: Positions | None = None,
-        *,
-        live: bool = False,
-        discover: bool = True,
-    ) -> None:
+    def __init__(self, settings: Settings, anchors: Positions | None = None, *, live: bool = False) -> None:
         for name, own in settings.inputs.items():
             check_input(name, own)
-        self._own, self._live, self._discover = settings.inputs, live, discover
-        self._routes: dict[str, list[_Route]] = {}
+        self._own, self._live = settings.inputs, live
+        self._routes: dict[str, list[Route]] = {}
         self._collector = Collector(settings.aliases, anchors.ids if anchors else ())
         self._clock = Clock(live=live)
         self._warnings: dict[str, tuple[str, float]] = {}
-        self._now = 0.0
-        self.matched: set[str] = set()
-        """The inputs that have found a topic."""
+        self._now, self._shed = 0.0, 0
+        self.matched = {name for name, own in self._own.items() if _only_excludes(own)}
+        """The inputs that wait for no topic."""
 
     @property
     def expected(self) -> dict[str, str]:
-        """The topics and patterns that should bring messages, with the type where it is known beforehand."""
-        named = {own.topic or own.message or own.preset: own for own in self._own.values()}
-        return STANDARD | {
-            topic: STANDARD.get(own.preset, "") if own.topic and not is_pattern(topic) else ""
-            for topic, own in named.items()
-            if topic not in STANDARD
-        }
+        """By topic, the types that are known beforehand."""
+        named = (own for own in self._own.values() if own.topic and not is_pattern(own.topic))
+        return STANDARD | {own.topic: STANDARD[own.preset] for own in named if own.preset in STANDARD}
 
     def wants(self, topic: str, type_name: str, namespace: str = "/") -> bool:
         """Whether to read this topic. `type_name` is as in `sensor_msgs/msg/Range`."""
         if topic in self._routes:
             return True
-        routes = [
-            _Route(found) for found in self._candidates(absolute(topic, namespace), type_name, namespace)
-        ]
+        routes = self._find_routes(absolute(topic, namespace), type_name, namespace)
         if routes and len(self._routes) >= MAX_TOPICS:
             self._warn("topics", f"{topic} is past the limit of {MAX_TOPICS:,} input topics")
         elif routes:
@@ -95,17 +69,17 @@ class Inputs:
 
     def carries_anchors(self, topic: str) -> bool:
         """Whether the topic brings only positions, and so may well be latched."""
-        return any(_kind(route.candidates[0].spec) == "anchors" for route in self._routes.get(topic, ()))
+        return any(route.carries_anchors for route in self._routes.get(topic, ()))
 
     def presets_of(self, topic: str) -> list[str]:
         """The presets that have read the topic."""
-        return [route.spec.preset for route in self._routes.get(topic, ()) if route.spec]
+        return [route.binding.spec.preset for route in self._routes.get(topic, ()) if route.binding]
 
     def stamp(self, topic: str, message: Any) -> float:
         """The message's own time, or NaN."""
         try:
-            route = self._bound(self._routes[topic][0], message)
-            return stamp_seconds(route.stamp(message)) if route.stamp else math.nan
+            binding = self._routes[topic][0].bind(message)
+            return stamp_seconds(binding.stamp(message)) if binding and binding.stamp else math.nan
         except _BAD_MESSAGE:
             return math.nan
 
@@ -115,7 +89,8 @@ class Inputs:
         self._collector.counts["messages"] += 1
         for route in self._routes[topic]:
             try:
-                self._read(self._bound(route, message), topic, message, received)
+                if binding := route.bind(message):
+                    self._read(binding, topic, message, received)
             except _BAD_MESSAGE as error:
                 self.reject(topic, str(error))
 
@@ -130,6 +105,11 @@ class Inputs:
             self._warn(
                 f"anchor_lapsed {name}", f'the poses of moving anchor "{name}" stopped; it is now a robot'
             )
+        if self._collector.counts["ranges_shed"] > self._shed:
+            self._shed = self._collector.counts["ranges_shed"]
+            self._warn(
+                "ranges_shed", "more ranges arrive between two ticks than can wait; the oldest were shed"
+            )
         return self._collector.take()
 
     def reset(self) -> None:
@@ -141,7 +121,9 @@ class Inputs:
     def health(self) -> Health:
         self._forget_old_warnings()
         warnings = {key: text for key, (text, _) in self._warnings.items()}
-        mappings = (route.decode for routes in self._routes.values() for route in routes)
+        mappings = (
+            route.binding.decode for routes in self._routes.values() for route in routes if route.binding
+        )
         unplaced = {
             name for mapping in mappings if isinstance(mapping, FieldMapping) for name in mapping.unplaced
         }
@@ -152,69 +134,42 @@ class Inputs:
             )
         return Health(dict(+self._collector.counts), warnings)
 
-    def _candidates(self, topic: str, type_name: str, namespace: str) -> list[list[Candidate]]:
-        routes = []
+    def _find_routes(self, topic: str, type_name: str, namespace: str) -> list[Route]:
+        routes, excluded = [], False
         for name, own in self._own.items():
             found = configured(own, topic, type_name, namespace)
-            if found:
-                routes.append(found)
+            if found and _only_excludes(own):
+                excluded = True
+            elif found:
+                routes.append(Route(found, named=True))
                 self.matched.add(name)
             elif found is not None and not is_pattern(own.topic):
                 self._warn(f"no_preset {topic}", f"no preset reads {type_name} on {topic}; name its fields")
-        known = (
-            [] if routes else [c for c in recognised(topic, type_name) if self._takes(c, topic, namespace)]
-        )
-        return [known] if known else routes
 
-    def _takes(self, candidate: Candidate, topic: str, namespace: str) -> bool:
-        """Whether to read a topic that the config does not name."""
-        preset = candidate.form.preset
-        if preset in STANDARD and topic == absolute(preset, namespace):
-            return True
-        if (
-            not self._discover
-            or not topic.startswith(absolute("", namespace))
-            or (self._live and preset in STANDARD)
-        ):
-            return False
-        # Whoever names a source of ranges has chosen it over any other that happens to be there.
-        return _kind(candidate.form) != "ranges" or all(_kind(own) != "ranges" for own in self._own.values())
+        def may_take(candidate: Candidate) -> bool:
+            preset = candidate.form.preset
+            if preset in STANDARD and topic == absolute(preset, namespace):
+                return True
+            is_near = topic.startswith(absolute("", namespace)) and not (self._live and preset in STANDARD)
+            return is_near and not excluded
 
-    def _bound(self, route: _Route, message: Any) -> _Route:
-        failures: list[InputError] = []
-        for candidate in route.candidates if route.spec is None else ():
-            try:
-                spec = candidate.fitted(message)
-            except InputError as error:
-                failures.append(error)
-                continue
-            path = spec.stamp or "header.stamp" * (
-                candidate.own.stamp != "none" and has_field(message, "header.stamp")
-            )
-            route.spec, route.stamp = spec, FieldPath(path) if path else None
-            if spec.range or spec.altitude or spec.position:
-                route.decode = FieldMapping(spec, candidate.parts)
-            else:
-                route.decode = read_batch if spec.preset == "range_batches" else Markers()
-            break
-        if route.spec is None:
-            raise min(failures, key=lambda error: isinstance(error, MissingFieldError))
-        return route
+        known = [] if routes else list(filter(may_take, recognised(topic, type_name)))
+        return [Route(known, named=False)] if known else routes
 
-    def _read(self, route: _Route, topic: str, message: Any, received: float) -> None:
+    def _read(self, binding: Binding, topic: str, message: Any, received: float) -> None:
         def when(sender: str) -> float:
             time = received
-            if route.stamp:
-                time, fault = self._clock.time((topic, sender), stamp_seconds(route.stamp(message)), received)
+            if binding.stamp:
+                time, fault = self._clock.time(
+                    (topic, sender), stamp_seconds(binding.stamp(message)), received
+                )
                 if fault:
                     self._collector.counts["stamps_replaced"] += 1
                     text = f"stamps on {topic} {fault}; the time of receipt is used instead"
                     self._warn("stamps", self._warnings.get("stamps", (text,))[0])
-            return time - latency_s
+            return time - binding.spec.latency_s
 
-        assert route.spec and route.decode
-        latency_s = route.spec.latency_s
-        route.decode(message, when, self._collector)
+        binding.decode(message, when, self._collector)
 
     def _warn(self, key: str, text: str) -> None:
         if key in self._warnings or len(self._warnings) < MAX_WARNINGS:
@@ -227,16 +182,5 @@ class Inputs:
             }
 
 
-def _kind(spec: Input) -> str:
-    """`ranges`, `anchors` or `altitudes`: what an input, or a preset's form, mainly brings."""
-    if spec.preset and not (spec.range or spec.altitude or spec.position or spec.message):
-        spec = presets()[spec.preset][0]
-    if spec.altitude or spec.preset in ("rangefinder", "barometer"):
-        return "altitudes"
-    if spec.range or spec.preset == "range_batches":
-        return "ranges"
-    return (
-        "anchors"
-        if spec.position or spec.id or "{id}" in spec.topic or "MarkerArray" in spec.message
-        else "ranges"
-    )
+def _only_excludes(own: Input) -> bool:
+    return own.preset == NONE and not has_paths(own)

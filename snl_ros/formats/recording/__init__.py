@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...model import Positions, Ranges, Settings
+from ...model import Floats, Positions, Ranges, Settings
 from ..bags import is_bag
 from ..files import PathLike
 from ..tables import read_ranges
@@ -14,7 +14,7 @@ from .bag import BagRecording
 from .base import Recording
 from .table import TableRecording
 
-__all__ = ["BagRecording", "Recording", "open_recording", "read_recording"]
+__all__ = ["Recording", "open_recording", "read_recording"]
 
 
 def open_recording(path: PathLike, settings: Settings, anchors: Positions | None = None) -> Recording:
@@ -26,7 +26,8 @@ def read_recording(path: PathLike, settings: Settings) -> tuple[Ranges, Position
     """All the ranges at once, and a bag's anchors where they last stood. A table need not have times."""
     if not is_bag(path):
         return read_ranges(path, settings.aliases), None
-    batches, anchors = [], {}
+    batches = []
+    anchors: dict[str, Floats] = {}
     with BagRecording(path, settings) as recording:
         while (time := recording.next_time) < math.inf:
             readings = recording.take(time + 1.0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+from typing import Any
 
 from ...model import Health, InputError, Positions, Settings
 from ..bags import Bag
@@ -18,6 +19,7 @@ class BagRecording(Recording):
         self._inputs, self._settings = Inputs(settings, anchors), settings
         self._bag = Bag(path)
         self._ranges = 0
+        self._message: Any = None
         topics = wanted_topics(self._bag, self._inputs)
         self._offset = clock_offset(self._bag, self._inputs)
         self._messages = self._bag.messages(topics, self._inputs.reject)

@@ -70,7 +70,7 @@ def renamed(ranges: Ranges, aliases: Mapping[str, str]) -> Ranges:
 
 def read_ranges(path: PathLike, aliases: Mapping[str, str] | None = None) -> Ranges:
     """The whole table `[time,]from,to,range[,sigma]`."""
-    blocks, rows, ids = [], 0, set()
+    blocks, rows, ids = [], 0, set[str]()
     for ranges in stream_ranges(open_ranges(path), aliases):
         blocks.append(ranges)
         rows += len(ranges)

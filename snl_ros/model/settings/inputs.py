@@ -17,7 +17,9 @@ class Input(Group):
     message: str = setting(
         "", "The message's name or a pattern of names, with or without its package. Unset: any."
     )
-    preset: str = setting("", "A driver's preset. Unset: chosen by the message's name and fields.")
+    preset: str = setting(
+        "", "A driver's preset, or `none` to leave the topic unread. Unset: chosen by the message."
+    )
     latency_s: float = setting(
         0.0, "How long before its stamp, or its receipt, a message was measured.", unit="s", low=-60, high=60
     )

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snl_ros.formats.inputs import readings
-from snl_ros.formats.inputs.presets import presets
+from snl_ros.formats.inputs.presets import STANDARD, presets
 from snl_ros.model import SettingError
 
 NOW = 1.7e9
@@ -154,7 +154,7 @@ def test_no_message_crashes_a_preset_or_gives_an_unusable_range(reader, preset):
     random = Random(preset)
     messages = [mangled(random, EVERY_FIELD) for _ in range(100)]
     inputs = reader(topic="/t", preset=preset, from_id="a", to_id="b", id="c")
-    assert inputs.wants("/t", "any/msg/Thing")
+    assert inputs.wants("/t", STANDARD.get(preset, "any/msg/Thing"))
     for message in messages:
         inputs.read("/t", message, NOW)
     ranges = inputs.take().ranges

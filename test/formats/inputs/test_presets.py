@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import pytest
 
@@ -157,10 +158,26 @@ def test_drivers_are_found_only_in_the_nodes_namespace(reader):
     assert not reader().wants("/ab/uwb", "x/msg/UwbRange", "/a")
 
 
-def test_naming_a_source_of_ranges_leaves_other_drivers_out_but_not_their_anchors(reader):
+def test_gtecs_anchors_are_found_beside_its_ranges(reader):
     inputs = reader(topic="/toa", preset="gtec")
-    assert not inputs.wants("/uwb", "x/msg/UwbRange")
-    assert inputs.wants("/ranges", "sensor_msgs/msg/Range")
     assert inputs.wants("/gtec/toa/anchors", "visualization_msgs/msg/MarkerArray")
     assert inputs.carries_anchors("/gtec/toa/anchors")
-    assert reader(topic="/baro", id="uav").wants("/uwb", "x/msg/UwbRange")
+
+
+def test_the_preset_none_leaves_drivers_unread_but_not_the_standard_topics(reader):
+    inputs = reader(topic="/**", preset="none")
+    assert not inputs.wants("/uwb", "x/msg/UwbRange")
+    assert inputs.wants("/ranges", "sensor_msgs/msg/Range")
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        SimpleNamespace(ranges=[SimpleNamespace(range=1.0)], __msgtype__="sonar/msg/RangeArray"),
+        SimpleNamespace(range=1.0, __msgtype__="sonar/msg/RangeStamped"),
+    ],
+)
+def test_a_message_with_a_known_name_but_other_fields_is_passed_over_unless_it_was_named(reader, message):
+    inputs = reader().send("/sonar", message)
+    assert inputs.rows() == [] and not inputs.warned()
+    assert "dropped a message on /sonar" in reader(topic="/sonar").send("/sonar", message).warned()

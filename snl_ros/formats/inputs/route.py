@@ -1,0 +1,93 @@
+"""One input on one topic, whose first message decides which of the candidate forms reads it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ...model import InputError
+from ...model.settings.inputs import Input
+from .fields import FieldPath, MissingFieldError, field_names, has_field, is_array, template
+from .mapping import FieldMapping
+from .presets import ID_SETTINGS, NONE, Candidate, has_paths
+from .readings import Collector
+from .standard import Markers, read_batch
+
+# A preset does without these where a version of the message lacks them.
+_EXTRAS = ("sigma", "variance", "position", "min_range", "max_range", "valid")
+
+
+@dataclass(frozen=True)
+class Binding:
+    spec: Input
+    decode: Callable[[Any, Callable[[str], float], Collector], None]
+    """Takes the message, a function from its sender to its time, and where to put what it holds."""
+    stamp: FieldPath | None
+
+
+class Route:
+    """`named` says that the config asked for this topic, and it was not merely recognised."""
+
+    def __init__(self, candidates: list[Candidate], *, named: bool) -> None:
+        self._candidates, self._named = candidates, named
+        self.binding: Binding | None = None
+        first = candidates[0].spec
+        self.carries_anchors = not (first.range or first.altitude or first.preset == "range_batches")
+
+    def bind(self, message: Any) -> Binding | None:
+        """None for another package's message that only shares a known name. Raises `InputError`."""
+        if self.binding or not self._candidates:
+            return self.binding
+        failures: list[InputError] = []
+        for candidate in self._candidates:
+            try:
+                self.binding = _bound(candidate, message)
+                return self.binding
+            except InputError as error:
+                failures.append(error)
+        failure = min(failures, key=lambda error: isinstance(error, MissingFieldError))
+        if self._named or not isinstance(failure, MissingFieldError):
+            raise failure
+        self._candidates = []
+        return None
+
+
+def _bound(candidate: Candidate, message: Any) -> Binding:
+    spec = _fitted(candidate, message)
+    _check_fields(spec, candidate, message)
+    candidate.check_ids()
+    has_header = candidate.own.stamp != NONE and has_field(message, "header.stamp")
+    stamp = FieldPath(spec.stamp or "header.stamp") if spec.stamp or has_header else None
+    if has_paths(spec):
+        return Binding(spec, FieldMapping(spec, candidate.parts), stamp)
+    return Binding(spec, read_batch if spec.preset == "range_batches" else Markers(), stamp)
+
+
+def _fitted(candidate: Candidate, message: Any) -> Input:
+    """The candidate's settings, with what only a message can tell filled in."""
+    spec, own, changes = candidate.spec, candidate.own, {}
+    for name in ("range", "altitude"):
+        values = FieldPath(path).each(message) if (path := getattr(spec, name)) else []
+        if values and is_array(values[0][1]):
+            changes[name] = f"{path}[]"
+    for name in _EXTRAS if spec.range or spec.altitude else _EXTRAS[:2]:
+        text = getattr(spec, name)
+        if text[:1].isalpha() and "=" not in text and not getattr(own, name) and not has_field(message, text):
+            changes[name] = ""
+    for name in ID_SETTINGS:
+        text = getattr(own, name)
+        if "{" not in text and ("[]" in text or text == "index" or has_field(message, text)):
+            changes[name] = f"{{{text}}}"
+    return spec.updated(changes)
+
+
+def _check_fields(spec: Input, candidate: Candidate, message: Any) -> None:
+    path = spec.range or spec.altitude or spec.position
+    for index, value in FieldPath(path).each(message)[:1] if path else ():
+        if path != spec.position and field_names(value):
+            raise MissingFieldError(
+                f'"{path}" is not a number, but has the fields {", ".join(field_names(value))}'
+            )
+        for text in filter(None, (getattr(spec, name) for name in ID_SETTINGS)):
+            template(text, candidate.parts)(message, index)
