@@ -231,9 +231,9 @@ class Swarm:
             if fix is not None:
                 ids.append(name)
                 fixes.append(fix._replace(time=fix.time - robot.clock) if robot else fix)
-            if robot and not roster and robot.agent.phase == "waiting":
-                if time - robot.last_range > self.settings.timeout_s:
-                    self.stop(name)
+            silent = robot and time - robot.last_range > self.settings.timeout_s
+            if robot and silent and not roster and robot.agent.phase == "waiting":
+                self.stop(name)
         return estimates_at(time, ids, fixes, self.dimension, self._site.height)
 
 

@@ -28,9 +28,6 @@ PATIENCE_S = 1.0
 ROUNDS = 70
 """Of the splitting before the hand-over. By then its error falls only slowly."""
 
-UNFOLDING = 0.3
-"""The reward for spread when a hand-over follows. It opens folds that the relaxation leaves undecided."""
-
 FIT_SIGMAS = 2.5
 """A newcomer takes a place whose ranges fit within this."""
 
@@ -47,6 +44,11 @@ class Scene:
     landmarks: Landmarks
     site: Site
     limits: Limits
+
+    @property
+    def held(self) -> bool:
+        """Whether anchors fix the group's frame, up to a mirror image."""
+        return self.landmarks.hold(self.site.dimension - (self.limits.altitude is not None))
 
 
 class Acquiring:
@@ -88,8 +90,8 @@ class Acquiring:
             if self.position is None and not self._heard_enough(scene):
                 return
             start = self._guess(scene, usual) if self.position is None else self.position
-            self.splitting = Splitting(self._key, frame, start, UNFOLDING if refine else 0.0)
-        listed = [bool(peer and peer.packet and self._key in peer.packet.links) for peer in view.peers]
+            self.splitting = Splitting(self._key, frame, start, rough=refine)
+        listed = [peer is not None and peer.listens for peer in view.peers]
         members = view.only(listed).where(lambda state: state.phase == Phase.SPLITTING)
         self.block = self.splitting.step(members, view.where(lambda state: state.settled), frame, sequence)
         self.position = scene.limits.clip(self.splitting.position)
@@ -113,7 +115,7 @@ class Acquiring:
         view = scene.view.where(lambda state: state.phase != Phase.LISTENING)
         size = float(view.distance.mean()) if len(view) else UNKNOWN_SIZE_M
         if scene.site.settings.swarm.refine or self.remaining or len(view) < d:
-            status = Status.AMBIGUOUS if scene.landmarks.hold(d) else Status.RELATIVE
+            status = Status.AMBIGUOUS if scene.held else Status.RELATIVE
             status = Status.UNDERCONSTRAINED if len(view) < d else status
             return Fix.at_rest(scene.time, self.position, size**2 * np.eye(d), status)
         offsets = self.position - view.points
@@ -129,7 +131,7 @@ class Acquiring:
 
     def _heard_enough(self, scene: Scene) -> bool:
         quiet = scene.time - max(self._since, scene.landmarks.changed) > QUIET_S
-        return (quiet and scene.landmarks.hold(scene.site.dimension)) or scene.time - self._since > PATIENCE_S
+        return (quiet and scene.held) or scene.time - self._since > PATIENCE_S
 
     def _guess(self, scene: Scene, usual: float) -> Floats:
         """From the paths to the landmarks. With too few, robots scatter, so that they can take a shape."""

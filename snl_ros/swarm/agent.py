@@ -9,21 +9,34 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ..model import Altitude, Calibration, Estimates, Health, Positions, Range, Ranges, Settings, Status
+from ..model import (
+    Altitude,
+    Calibration,
+    Estimates,
+    Health,
+    InputError,
+    Positions,
+    Range,
+    Ranges,
+    Settings,
+    Status,
+)
 from ..model.ids import check_id
 from ..model.limits import MAX_COORDINATE_M
 from ..tracking import Tracker
+from ..tracking.tracker import CLOCK_JUMP_S
 from .acquiring import Acquiring, Scene
 from .fix import Fix, estimates_at
 from .following import Following
 from .landmarks import Landmarks
 from .member import Member
 from .neighbourhood import Neighbourhood
-from .packet import Packet, Phase, State, encode
+from .packet import Packet, Phase, State
 from .placement import Limits
 from .site import Site
 from .view import View, look
 from .warnings import warnings_of
+from .wire import encode
 
 SLOW_ROUNDS = 3
 """Neighbours are chosen, and landmarks passed on, once in this many rounds."""
@@ -57,7 +70,9 @@ class Agent:
         self.id, self.settings = check_id(id), settings or Settings()
         self.round_rate = self.settings.swarm.round_rate
         # It also keeps the anchors, so that they are checked and limited as on the localizer.
-        self._tracker = Tracker(self.settings.updated({"robots": (), "solver": "auto"}), anchors)
+        self._tracker = Tracker(
+            self.settings.updated({"robots": (), "solver": "auto", "warm_start": "velocity"}), anchors
+        )
         self.dimension = self._tracker.dimension
         self._site = Site(self.settings, self.dimension, self.anchors)
         self._counts: Counter[str] = Counter()
@@ -130,9 +145,12 @@ class Agent:
 
     def exchange(self, time: float) -> tuple[bytes | None, tuple[str, ...]]:
         """One round without its estimate: the packet and the hellos."""
-        if time < self._time:
+        if not math.isfinite(time):
+            raise InputError(f"a round's time must be a finite number of seconds, not {time!r}")
+        if time < self._time - CLOCK_JUMP_S:
             self._counts["clock_resets"] += 1
             self.reset()
+        time = max(time, self._time)
         if self._session is None:
             self._starts += 1
             self._session = zlib.crc32(struct.pack("<dQ", time, self._starts))
@@ -153,7 +171,7 @@ class Agent:
         """The last round's estimate. A `lost` one is given once, unless `robots` names this robot."""
         if self._scene is not None and self._member is not None:
             self._fix, self._scene = self._member.fix(self._scene, self._noise) or self._carried(), None
-            if self._fix and all(link.expired(self._time) for link in self._around.links.values()):
+            if self._fix and all(self._time > link.expiry for link in self._around.links.values()):
                 self._fix = self._fix._replace(status=Status.STALE, horizontal_ok=False)
         fix = self._fix
         if self.id in self.settings.robots and self.id not in self._site.anchors:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,8 +27,8 @@ SEARCH_S = 0.15
 PROBATION_S = 0.3
 """A new place must fit this long before it is `ok`."""
 
-LASTING_SHARE = 0.15
-"""Of the fit's covariance, what the filter is never trusted to average away."""
+MISFIT_GAIN = 1.5
+"""Residuals that last are errors that the filter cannot average away, less what the fit has absorbed."""
 
 
 class Following:
@@ -49,29 +50,35 @@ class Following:
     def step(self, scene: Scene, radio: RadioModel, noise: float) -> None:
         track, dt, d = self.track, scene.time - self.track.time, scene.site.dimension
         view = scene.view.where(self._counts)
-        track.step(view, scene.limits, scene.time, robust=scene.site.settings.radio.robust)
+        track.step(view, scene.limits, scene.time, robust=scene.site.settings.radio.robust, held=scene.held)
         screen = track.screen
         self._feel(view, dt, d)
         if self.strained or screen.shaken or track.settling:
             self._calm_since = scene.time
-        if not track.fresh and len(view) > d + 1 and scene.landmarks.hold(d):
-            radio.learn(screen.level.tolist(), noise, dt)
-        believed = view.only((~screen.excused).tolist())
-        if scene.time - self._reviewed > REVIEW_S or len(believed) < d:
+        screen.proven |= self._calm
+        if not track.fresh and len(view) > d + 1 and scene.held:
+            radio.learn(screen.level.tolist(), noise, dt, anchored=self.anchored)
+        if scene.time - self._reviewed > REVIEW_S or len(view) < d:
+            believed = view.only((~screen.excused).tolist())
             self._reviewed = scene.time
             self.trust.review(
                 track.mean[:d], self.spread, believed, scene.landmarks, scene.site, scene.limits
             )
         if (self.strained or screen.shaken) and scene.time - self._searched > SEARCH_S:
             self._searched = scene.time
-            self._search(view, scene)
+            if not (self.strained and self._find_offset(view, scene, radio)):
+                self._search(view, scene)
 
     @property
     def spread(self) -> float:
         return math.sqrt(self.track.marginal.trace() / len(self.track.point))
 
+    @property
+    def _calm(self) -> bool:
+        return self.track.time - self._calm_since >= PROBATION_S
+
     def status(self, alarm: int) -> Status:
-        doubted = alarm or self.track.time - self._calm_since < PROBATION_S
+        doubted = alarm or not self._calm
         return Status.AMBIGUOUS if doubted and self.trust.status is Status.OK else self.trust.status
 
     def state(self, alarm: int) -> State:
@@ -95,15 +102,15 @@ class Following:
         extra += float(scene.site.variance[rows].sum()) / max(len(rows), 1)
         if status is not self.trust.status:
             extra += float(np.max(track.residual**2, initial=0))
-        covariance = track.covariance.copy()
-        sure = covariance[:d, :d] + min(LASTING_SHARE + wander_share, 1) * track.marginal + extra * np.eye(d)
+        covariance, misfit = track.covariance.copy(), track.screen.misfit
+        sure = covariance[:d, :d] + (wander_share + MISFIT_GAIN * misfit) * track.marginal + extra * np.eye(d)
         sure += track.lag[:, None] * track.lag
         covariance[:d, :d] = sure + rival[:, None] * rival / 2
         level = status is Status.OK or bool(
             d == 3
             and rival.any()
             and not alarm
-            and track.time - self._calm_since >= PROBATION_S
+            and self._calm
             and rival[:2] @ rival[:2] < ELSEWHERE**2 * sure[:2, :2].trace()
         )
         return Fix(track.time, track.mean.copy(), covariance, track.agility[0], status, level)
@@ -115,9 +122,9 @@ class Following:
         return state.phase == Phase.TRACKING and not state.fresh
 
     def _feel(self, view: View, dt: float, d: int) -> None:
-        """One long link among enough good ones is a blocked path, and one short link may be the other's fault."""
+        """One long link among many is a blocked path, and one short link may be the other end's fault."""
         screen, anchors = self.track.screen, view.peers.count(None)
-        off = np.flatnonzero(screen.off).tolist()
+        off = screen.off.nonzero()[0].tolist()
         states = [view.states[row] for row in off if screen.level[row] < 0]
         self.too_short = any(state is None or not state.strained for state in states)
         self.strained = len(off) > 1 or self.too_short or (len(off) == 1 and len(view) <= d + 2)
@@ -138,6 +145,24 @@ class Following:
         here: Floats = evidence.fit(track.point[None], scene.limits, 3, 0.0)
         cost = evidence.costs(here, scene.limits)[0]
         if costs[0] < min(cost - CLOSE_CALL / 2, 0.7 * cost):
-            track.jump(places[0])
-            self.trust.forget()
-            self.strained_s = 0.0
+            self._jump(places[0])
+
+    def _find_offset(self, view: View, scene: Scene, radio: RadioModel) -> bool:
+        """An antenna delay makes every range too long, and a robust fit would blame a few of them."""
+        anchors = view.where(lambda _: False).evidence()
+        spare = len(anchors) - scene.site.dimension - 1
+        if spare < 1:
+            return False
+        place, offset = anchors.fit_offset(self.track.point)
+        shortened = replace(anchors, distance=anchors.distance - offset)
+        cost = shortened.costs(scene.limits.clip(place[None]), scene.limits)[0]
+        without = anchors.search(scene.limits)[1][0]
+        if cost > min(2 * spare, without - CLOSE_CALL / 2) or not radio.shift(offset):
+            return False
+        self._jump(place)
+        return True
+
+    def _jump(self, place: Floats) -> None:
+        self.track.jump(place)
+        self.trust.forget()
+        self.strained_s = 0.0

@@ -33,6 +33,8 @@ class Landmarks:
         self.known: dict[int, Landmark] = {}
         self.changed = -math.inf
         """When an anchor last joined them."""
+        self.age = math.inf
+        """Since any anchor was last heard by the group."""
 
     def update(self, view: View, time: float) -> None:
         """The shortest path to each anchor and, whichever way it came, the newest word of it."""
@@ -42,7 +44,7 @@ class Landmarks:
         overdue = np.maximum(view.age - view.interval, 0).tolist()
         for name, peer, distance, late in zip(view.names, view.peers, view.distance.tolist(), overdue):
             if peer is None:
-                direct[key_of(name)] = Landmark(distance, late, True)
+                direct[key_of(name)] = distance, late, True
                 continue
             waited = max(time - peer.landmarks_time, 0.0)
             for key, (path, age, _) in peer.landmarks.items():
@@ -50,16 +52,12 @@ class Landmarks:
                     ages[key] = age + waited
                 if path + distance < paths.get(key, math.inf):
                     paths[key] = path + distance
-        found = {key: Landmark(paths[key], age, False) for key, age in ages.items()} | direct
-        known = dict(sorted(found.items(), key=lambda item: item[1].path)[:MAX_LANDMARKS])
+        found = {key: (paths[key], age, False) for key, age in ages.items()} | direct
+        known = dict(sorted(found.items(), key=lambda item: item[1])[:MAX_LANDMARKS])
         if len(known) > len(self.known):
             self.changed = time
         self.known = known
-
-    @property
-    def age(self) -> float:
-        """Since any anchor was last heard by the group."""
-        return min((mark.age for mark in self.known.values()), default=math.inf)
+        self.age = min((age for _, age, _ in known.values()), default=math.inf)
 
     def hold(self, dimension: int) -> bool:
         """Whether enough anchors are heard to fix the group's frame, up to a mirror image."""
@@ -70,5 +68,5 @@ class Landmarks:
         return [site.by_key[key] for key in self.known if key in site.by_key]
 
     def evidence(self, site: Site) -> Evidence:
-        paths = np.array([mark.path for key, mark in self.known.items() if key in site.by_key])
+        paths = np.array([path for key, (path, _, _) in self.known.items() if key in site.by_key])
         return Evidence(site.points[self.rows(site)], paths / (1 + DETOUR / 3), (DETOUR * paths) ** 2 + 1e-12)

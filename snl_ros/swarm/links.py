@@ -57,15 +57,11 @@ class Link:
     """Ranges to one radio: those measured here (`own`) and those that its packets bring."""
 
     def __init__(self, first: Reading, timeout_s: float | None) -> None:
-        self.newest = first
         self.own: Reading | None = None
         self.interval = FIRST_INTERVAL_S
         self._before: Reading | None = None
         self._timeout_s = timeout_s
-
-    def expired(self, time: float) -> bool:
-        timeout_s = self._timeout_s or max(MIN_TIMEOUT_S, TIMEOUT_INTERVALS * self.interval)
-        return time - self.newest.time > timeout_s
+        self._renew(first)
 
     def measure(self, readings: list[Reading], noise: Noise) -> None:
         """Take the ranges of one round. A fast radio gives several, and their median stands for them."""
@@ -77,15 +73,21 @@ class Link:
     def relay(self, reading: Reading, noise: Noise) -> None:
         """Take the other end's newest range, which each of its packets repeats."""
         own, newest = self.own, self.newest
-        # Times that cross clocks are only good to the delay, so a range seen before is also known by its value.
+        # A time from another clock is only good to the delay, so a repeat is known by its value too.
         repeat = math.isclose(reading.distance, newest.distance, rel_tol=1e-6)
         if own is not None and abs(reading.time - own.time) < (self.interval if repeat else SAME_INSTANT_S):
-            if own.time >= newest.time:
+            if not repeat and own.time >= newest.time:
                 self.newest = own._replace(distance=(own.distance + reading.distance) / 2)
         elif repeat:
-            self.newest = reading
+            self._renew(reading)
         elif reading.time > newest.time:
             self._add(reading, noise)
+
+    def _renew(self, reading: Reading) -> None:
+        self.newest = reading
+        self.expiry = reading.time + (
+            self._timeout_s or max(MIN_TIMEOUT_S, TIMEOUT_INTERVALS * self.interval)
+        )
 
     def _add(self, reading: Reading, noise: Noise) -> None:
         gap = reading.time - self.newest.time
@@ -97,4 +99,4 @@ class Link:
             self.interval += 0.2 * (min(gap, 3 * self.interval, MAX_INTERVAL_S) - self.interval)
             self._before = self.newest
         if gap >= 0:
-            self.newest = reading
+            self._renew(reading)

@@ -103,13 +103,12 @@ class Member:
 
     def _notice_anchors(self, scene: Scene) -> None:
         """When anchors come to hold the group, its position so far is in a frame of its own."""
-        landmarks, phase = scene.landmarks, self.phase
-        held = landmarks.hold(scene.site.dimension - (scene.limits.altitude is not None))
-        if held and not self._held and scene.time - self._held_at > ADRIFT_S:
-            if isinstance(phase, Following) or phase.splitting is not None:
-                self._start_again(None, scene.time)
+        held, phase = scene.held, self.phase
+        under_way = isinstance(phase, Following) or phase.splitting is not None
+        if held and not self._held and under_way and scene.time - self._held_at > ADRIFT_S:
+            self._start_again(None, scene.time)
         if held:
-            self._held_at = scene.time - landmarks.age
+            self._held_at = scene.time - scene.landmarks.age
         self._held = held
 
     def _notice_folds(self, phase: Following, scene: Scene) -> None:
@@ -131,7 +130,7 @@ class Member:
         elif not (called and (self.alarm or phase.track.settling)):
             return
         self._attempts = min(self._attempts + 1, 10)
-        self._start_again(phase.track.point, time)
+        self._start_again(None if scene.site.settings.warm_start == "none" else phase.track.point, time)
 
     def _start_again(self, position: Floats | None, time: float) -> None:
         self.phase = Acquiring(self._key, position, time, self._random)

@@ -10,8 +10,9 @@ from ..model import Range, Settings
 from ..model.ids import is_valid_id
 from ..model.limits import MAX_RANGE_M
 from .links import Link, Noise, Reading
-from .packet import LinkReport, PacketError, decode, key_of
+from .packet import NO_REPORT, LinkReport, PacketError, key_of
 from .peer import Peer
+from .wire import decode
 
 MAX_RADIOS = 256
 """Radios, and as many hellos, that one robot keeps track of. UWB air time allows far fewer."""
@@ -104,9 +105,9 @@ class Neighbourhood:
                 self.problem = time, f"dropped a packet from {sender!r}: {error}"
             return
         self._counts["packets_received"] += 1
-        report = packet.links.get(self.key)
-        if report is not None and report.distance > 0:
-            reading = Reading(report.distance, report.sigma, peer.sent - report.age)
+        distance, age, sigma, _, _ = packet.links.get(self.key, NO_REPORT)
+        if distance > 0:
+            reading = Reading(distance, sigma, peer.sent - age)
             if link := self._link(sender, reading, vouched=True):
                 link.relay(reading, self.noise)
                 self.last_range = max(self.last_range, link.newest.time)
@@ -118,7 +119,7 @@ class Neighbourhood:
         self._mute = {name: at for name, at in self._mute.items() if time - at < RETRY_S}
         ranks: dict[str, tuple[int, float]] = {name: (2, name not in self.peers) for name in self._hellos}
         for name, link in self.links.items():
-            if not link.expired(time):
+            if time <= link.expiry:
                 ranks[name] = 0, link.newest.distance * (INCUMBENT if name in self.peers else 1)
             elif name in self.peers and time - link.newest.time < LINGER_S:
                 ranks.setdefault(name, (3, -link.newest.time))
@@ -127,20 +128,26 @@ class Neighbourhood:
                 self._mute.pop(name, None)
             elif time - max(peer.heard, peer.since) > LINGER_S:
                 self._mute.setdefault(name, time)
-        order = sorted(
-            (name in self._mute, rank, name) for name, rank in ranks.items() if name not in anchors
-        )
-        chosen = [name for *_, name in order[: self._settings.swarm.max_neighbours]]
+        order = [
+            name
+            for name in sorted(ranks, key=lambda n: (n in self._mute, ranks[n], n))
+            if name not in anchors
+        ]
+        # New radios are tried in the free slots and in the last one, so a flood of them displaces only one.
+        slots = self._settings.swarm.max_neighbours
+        proven = [n for n in order if ranks[n][0] == 0 and n in self.peers and self.peers[n].speaks(time)]
+        chosen = list(dict.fromkeys(proven[: slots - 1] + order))[:slots]
         self.peers = {name: self.peers.get(name) or Peer(name, time) for name in sorted(chosen)}
 
     def hellos(self, time: float) -> tuple[str, ...]:
         """The neighbours that we range to but that do not listen to us, each a few times a second."""
         names = []
         for name, peer in self.peers.items():
-            if time - peer.greeted < HELLO_S or name not in self.links or self.links[name].expired(time):
+            if peer.listens and peer.speaks(time):
                 continue
-            if peer.packet is None or not peer.speaks(time) or self.key not in peer.packet.links:
-                peer.greeted = time + (LINGER_S if name in self._mute or peer.speaks(time) else 0)
+            if time - peer.greeted > HELLO_S and name in self.links and time <= self.links[name].expiry:
+                # One that has no room for us, or has no agent, is soon asked less often.
+                peer.greeted = time + (LINGER_S / 2 if time - peer.since > LINGER_S else 0)
                 names.append(name)
         return tuple(names)
 
@@ -149,9 +156,9 @@ class Neighbourhood:
         reports = {}
         for name, peer in self.peers.items():
             link = self.links.get(name)
-            if link is not None and not link.expired(time):
+            if link is not None and time <= link.expiry:
                 distance, sigma, at = link.own or (0.0, 0.0, time)
-                reports[peer.key] = LinkReport(distance, time - at, sigma, pushes.get(name, 0.0), peer.lead)
+                reports[peer.key] = distance, time - at, sigma, pushes.get(name, 0.0), peer.lead
         return reports
 
     def _link(self, name: str, first: Reading, vouched: bool) -> Link | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .packet import LEAD_PERIOD_S, NO_LEAD, Landmark, Packet, PacketError, key_of
+from .packet import LEAD_PERIOD_S, NO_LEAD, NO_REPORT, Landmark, Packet, PacketError, key_of
 
 SILENT_S = 0.6
 """A packet older than this says little of where a robot is. At 30 Hz it is 18 losses in a row."""
@@ -29,6 +29,10 @@ class Peer:
         self.packet: Packet | None = None
         self.landmarks: dict[int, Landmark] = {}
         self.landmarks_time = -math.inf
+        self.listens = False
+        """It has a live link to us, and takes our packets."""
+        self.push = 0.0
+        """What it finds on that link; 0 if it does not move to fit it."""
         self.since = since
         self.heard = -math.inf
         self.sent = -math.inf
@@ -50,7 +54,9 @@ class Peer:
                 raise PacketError("repeated", "it has come already")
         if last is not None and restarted:
             self._retired, self._lead, self._delay = last.session, math.inf, 0.0
-        self._read_clock(packet, time, own_key)
+        *_, self.push, lead = packet.links.get(own_key, NO_REPORT)
+        self.listens = own_key in packet.links
+        self._read_clock(packet.stamp, lead, time)
         self.packet, self.heard = packet, time
         if packet.landmarks is not None:
             self.landmarks, self.landmarks_time = packet.landmarks, self.sent
@@ -66,13 +72,12 @@ class Peer:
             return NO_LEAD
         return round(self._lead % LEAD_PERIOD_S / LEAD_PERIOD_S * NO_LEAD) % NO_LEAD
 
-    def _read_clock(self, packet: Packet, time: float, own_key: int) -> None:
-        lead = time - packet.stamp
+    def _read_clock(self, stamp: float, their_lead: int, time: float) -> None:
+        lead = time - stamp
         extra = lead - self._lead
         self._lead = self._lead + CLOCK_DRIFT * extra if 0 < extra < CLOCK_STEP_S else lead
-        report = packet.links.get(own_key)
-        if report is not None and report.lead != NO_LEAD:
-            trip = (self._lead + report.lead / NO_LEAD * LEAD_PERIOD_S) % LEAD_PERIOD_S
+        if their_lead != NO_LEAD:
+            trip = (self._lead + their_lead / NO_LEAD * LEAD_PERIOD_S) % LEAD_PERIOD_S
             if trip < 2 * SILENT_S:  # Otherwise a clock was just set, and one lead is from before.
                 self._delay = trip / 2
         self.sent = time - (lead - self._lead) - self._delay

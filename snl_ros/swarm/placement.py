@@ -83,6 +83,17 @@ class Evidence:
             places = limits.clip(places + np.linalg.solve(normal, force)[..., 0])
         return places
 
+    def fit_offset(self, place: Floats) -> tuple[Floats, float]:
+        """Least squares from `place`, with one more unknown: what every range reads too long."""
+        offset, weights = 0.0, self.variance**-0.5
+        for _ in range(5):
+            lengths = np.linalg.norm(place - self.points, axis=1) + 1e-12
+            slopes = np.column_stack([(place - self.points) / lengths[:, None], np.ones(len(self))])
+            misses = self.distance - lengths - offset
+            step = np.linalg.lstsq(slopes * weights[:, None], misses * weights, rcond=1e-3)[0]
+            place, offset = place + step[:-1], offset + float(step[-1])
+        return place, offset
+
     def search(self, limits: Limits) -> tuple[Floats, Floats]:
         """Local best fits from every side, and their costs, the best first."""
         centre, _, axes = self._shape

@@ -23,7 +23,13 @@ SIGMA_PER_MEDIAN = 1.8
 """1.48 for a normal distribution, and more because the fit absorbs a third of each error's variance."""
 
 OFFSET_S = 1.5
-"""Time constant of the offset where the geometry pins it well. Elsewhere it hardly moves."""
+"""Time constant of the offset where the geometry pins it well: slow, so that a fold is not learnt as one."""
+
+ANCHORED_OFFSET_S = 0.25
+"""The same for a robot that its anchors keep from folding."""
+
+OFFSET_PRIOR_M = 0.2
+"""Holds the offset near 0 where the geometry cannot tell it from the links' own errors."""
 
 MAX_OFFSET_M = 1.5
 """Twice the antenna delay of an uncalibrated radio."""
@@ -42,14 +48,22 @@ class RadioModel:
             offsets += [self.offset] * tracking
             self._set_offset(sum(offsets) / len(offsets))
 
-    def learn(self, levels: list[float], noise: float, dt: float) -> None:
+    def learn(self, levels: list[float], noise: float, dt: float, *, anchored: bool) -> None:
         """`levels` are the averaged residuals of more links than a position needs."""
         if self._fixed.offset is None:
-            self._set_offset(self.offset + min(dt / OFFSET_S, 1.0) * median(levels))
+            leak = (self.wander / OFFSET_PRIOR_M) ** 2 / len(levels) * self.offset
+            gain = min(dt / (ANCHORED_OFFSET_S if anchored else OFFSET_S), 1.0)
+            self._set_offset(self.offset + gain * (median(levels) - leak))
         if self._fixed.wander is None:
             variance = (SIGMA_PER_MEDIAN * median(map(abs, levels))) ** 2 - LEVEL_NOISE_SHARE * noise**2
             seen = min(max(math.sqrt(max(variance, 0.0)), WANDER_RANGE_M[0]), WANDER_RANGE_M[1])
             self.wander += min(dt / WANDER_S, 1.0) * (seen - self.wander)
+
+    def shift(self, change: float) -> bool:
+        """Change the offset at a stroke, unless it is fixed or would be absurd."""
+        allowed = self._fixed.offset is None and abs(self.offset + change) < MAX_OFFSET_M
+        self.offset += change * allowed
+        return allowed
 
     def adopt(self, learnt: Calibration | None) -> None:
         """Go on from what the robot learnt while it was alone."""

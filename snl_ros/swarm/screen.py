@@ -7,6 +7,8 @@ pull, so that no gate can stay shut on the truth.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..model import Bools, Floats
@@ -22,6 +24,9 @@ SETTLING_M = 0.7
 """Just after a hand-over, positions are about this far off, and such residuals are no outliers."""
 
 MAX_EXCUSED_SHARE = 0.4
+MAX_BLOCKED_SHARE = 0.6
+"""More may be excused if all are too long: a robot that was moved also comes nearer to something."""
+
 EXCUSED_LONG_S = 10.0
 """For how long a path may be blocked before the robot asks whether it is wrong itself."""
 
@@ -46,33 +51,48 @@ class Screen:
         """The links that neither fit nor have an excuse."""
         self.shaken = False
         """Too many links have jumped at once to excuse them."""
+        self.settling = False
+        self.proven = False
+        """The position has fitted. Until then it is as suspect as any range, and none is excused."""
         self._excused_s: Floats = np.zeros(0)
+        self._sigma: Floats | float = math.inf
 
     @property
     def blocked(self) -> Bools:
         """The links that have been excused for longer than a spike lasts."""
         return self._excused_s > EXCUSED_SHORT_S
 
+    @property
+    def misfit(self) -> float:
+        """The mean square of the levels, in sigmas."""
+        return float(np.sum((self.level / self._sigma) ** 2)) / max(len(self.names), 1)
+
     def follow(self, names: tuple[str, ...]) -> None:
         """Keep what is known of the links that stay."""
         if names != self.names:
             rows = [self.names.index(name) if name in self.names else -1 for name in names]
             self.level, self._excused_s = (np.append(a, 0.0)[rows] for a in (self.level, self._excused_s))
+            self._sigma = math.inf
             self.names, self.excused, self.off = names, self._excused_s > 0, np.zeros(len(names), bool)
 
-    def weigh(self, residual: Floats, sigma: Floats, share: Floats, dt: float, *, settling: bool) -> Floats:
+    def weigh(self, residual: Floats, sigma: Floats, share: Floats, dt: float) -> Floats:
         """Each link's weight, from 1 down to 0. `share` is the part of a range that one round stands for."""
-        scale = WIDENING * sigma + (SETTLING_M / 2 if settling else 0.0)
+        scale = WIDENING * sigma + (SETTLING_M / 2 if self.settling else 0.0)
         change, size = residual - self.level, np.abs(residual)
-        belief = robust.weights(np.copysign(np.minimum(np.abs(change), size), residual) / scale)
+        news = np.minimum(np.abs(change), size)
+        if self.proven:  # A path that was blocked from its first range never jumps.
+            news = np.maximum(news, residual)
+        belief = robust.weights(np.copysign(news, residual) / scale)
         jumped = belief < robust.REJECTED_WEIGHT
         weights = np.minimum(KNEE_SIGMAS * scale / (size + 1e-12), 1.0)
         count, links = np.count_nonzero(jumped), len(residual)
         spare = min(max(MAX_EXCUSED_SHARE * links, 1), links - self._dimension - 1)
+        if count > spare and self.proven and residual[jumped].min(initial=1) > 0:
+            spare = min(MAX_BLOCKED_SHARE * links, links - self._dimension)
         self.shaken = count > max(spare, 1)
         self._excused_s = (self._excused_s + dt) * jumped
         self.excused = np.zeros(links, bool)
-        if 0 < count <= spare:
+        if 0 < count <= spare and (self.proven or self.settling):
             self.excused = jumped & (
                 self._excused_s < np.where(residual > 0, EXCUSED_LONG_S, EXCUSED_SHORT_S)
             )
@@ -81,5 +101,6 @@ class Screen:
         limit = 2 * scale + np.abs(self.level)
         gain = np.minimum(dt / LEVEL_S, share / 3) * ~self.excused
         self.level = self.level + gain * np.minimum(np.maximum(change, -limit), limit)
+        self._sigma = sigma
         self.off = np.abs(self.level) > np.maximum(OFF_SIGMAS * sigma, MIN_OFF_M)
         return weights

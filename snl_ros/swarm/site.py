@@ -12,6 +12,9 @@ from ..quality.verdict import UNKNOWN_SIZE_M
 from .fix import Fix
 from .packet import Frame, key_of
 
+MAX_DILUTION = 25.0
+"""Right under an anchor the error grows as a root, not in proportion, and stays within five times."""
+
 
 class Site:
     def __init__(self, settings: Settings, dimension: int, anchors: Positions) -> None:
@@ -45,6 +48,11 @@ class Site:
         length = max(distance - offset, 0.0) / (radio.scale or 1.0)
         rise = self._rises.get(other)
         return math.sqrt(max(length * length - rise * rise, 0.0)) if rise else length
+
+    def dilution(self, anchor: str, length: float) -> float:
+        """In 2-D, by how much a slant range's variance grows in the plane: without bound under its anchor."""
+        rise = self._rises.get(anchor)
+        return min(1 + (rise / (length + 1e-9)) ** 2, MAX_DILUTION) if rise else 1.0
 
     def frame(self, usual_range: float) -> Frame:
         """The normalisation that `swarm.origin` and `swarm.scale` give, or else the anchors."""

@@ -24,8 +24,12 @@ from ..solvers.node_blocks import NodeBlocks, lifted, project_psd
 from .packet import Block, Frame, Packet
 from .view import View
 
-STEP = 4.0
-"""Of the prox of gᵢ, in normalised coordinates. The error after 70 rounds is flat from 2 to 10."""
+ROUGH = 4.0, 0.3
+"""The step of gᵢ's prox and the reward for each block's spread, in normalised coordinates, when tracking
+follows. The long step holds the ranges stiffly, while the reward opens folds that they leave undecided."""
+
+EXACT = 0.12, 0.0
+"""The same for reaching the relaxation's optimum, which is quickest with a step near the noise in Y."""
 
 RELAXATION = 0.9
 """γ. Below 1, so that losses cannot keep the iteration ringing."""
@@ -38,9 +42,9 @@ HISTORY = 32
 
 
 class Splitting:
-    def __init__(self, key: int, frame: Frame, position: Floats, unfolding: float) -> None:
-        """`unfolding` weighs a reward for each block's spread. At 0 the limit is the relaxation's optimum."""
-        self.key, self.position, self._unfolding = key, position, unfolding
+    def __init__(self, key: int, frame: Frame, position: Floats, *, rough: bool) -> None:
+        self.key, self.position = key, position
+        self._step, self._unfolding = ROUGH if rough else EXACT
         self.trace = 0.0
         """Yᵢᵢ − ‖Xᵢ‖² in m²: how much of its ranges the robot explains outside the real dimensions."""
         self._dimension = len(position)
@@ -119,7 +123,7 @@ class Splitting:
         hub_edge = np.array(self._hub_edge)[square]
         twice = 2 * project_psd((self._cost_edge + hub_edge) / 2 + self._spread)
         reflected = twice - self._cost_edge
-        answer = costs.prox(reflected[None], STEP, iterations=INNER_STEPS)[0]
+        answer = costs.prox(reflected[None], self._step, iterations=INNER_STEPS)[0]
         self._cost_edge += RELAXATION * (2 * answer - twice)
         return (twice - hub_edge).take(triangle).tolist()
 

@@ -1,8 +1,8 @@
 """Distributed tracking: one step of the swarm's least-squares fit each round, and a filter on top of it.
 
-Each robot moves its `point` to fit its ranges to its neighbours' points. Done plainly, the flexible parts of a
-swarm would follow only over seconds. So each end of a link also tells the other what force f it finds
-there, and takes the other's word as a head start:
+Each robot moves its `point` to fit its ranges to its neighbours' points. Done plainly, the flexible parts
+of a swarm would follow only over seconds. So each end of a link also tells the other what force f it
+finds there, and takes the other's word as a head start:
 
     f = (residual + s·f_other) / (σ² + s).
 
@@ -25,7 +25,7 @@ from .placement import Limits
 from .screen import Screen
 from .view import View
 
-IMPEDANCE = 3.0
+IMPEDANCE = 2.5
 """s/σ². More hurries the flexible parts, and makes the stiff ones ring."""
 
 FORCE_GAIN = 0.7
@@ -40,12 +40,21 @@ FRESH_S = 0.6
 SETTLING_S = 1.2
 """By then it has arrived, unless it is in a fold."""
 
+FIRST_AGILITY = motion.FIRST_AGILITY / 5
+"""Calmer than the localizer's, since a brisk filter sets a swarm's flexible parts swinging."""
+
 FIRST_SPEED_M_S = 1.0
 MARGINAL_S = 1.0
 """Over which the draws are averaged."""
 
+RINGING = 1.8
+"""The point's slow errors have this many times the variance of least squares, from losses and the push."""
+
 LAG_S = 0.3
 """Over which the point's lead on the filter is averaged. What stays is a manoeuvre that the filter trails."""
+
+MANOEUVRE_GAIN = 4.0
+"""How fast a lag beyond the point's own sigma opens the filter. Learning the agility takes seconds."""
 
 
 class Track:
@@ -60,14 +69,14 @@ class Track:
         d = self._dimension = len(position)
         self.time, self._random = time, random
         self.mean = np.concatenate([position, velocity])
-        self.agility = motion.FIRST_AGILITY[None, :d].copy() if agility is None else np.full((1, d), agility)
+        self.agility = FIRST_AGILITY[None, :d] if agility is None else np.full((1, d), agility)
         self._memory = np.zeros((1, d, 3)) if agility is None else None
         self._identity = np.eye(d)
         self.samples = np.zeros((d, SAMPLES))
         self.marginal = PRIOR_SIGMA_M**2 * self._identity
         """The covariance of the point."""
         self.handed_over = -np.inf
-        self._rounds = 0
+        self._rounds, self._held = 0, True
         self.jump(position)
 
     def jump(self, position: Floats) -> None:
@@ -92,7 +101,8 @@ class Track:
         """s·f for each link, in metres."""
         return dict(zip(self.screen.names, self._push.tolist()))
 
-    def step(self, view: View, limits: Limits, time: float, *, robust: bool) -> None:
+    def step(self, view: View, limits: Limits, time: float, *, robust: bool, held: bool) -> None:
+        """`held` says whether anchors fix the group's frame."""
         d, dt = self._dimension, time - self.time
         before = self.mean[:d]
         mean, covariance = motion.predict(self.mean[None], self.covariance[None], self.agility, dt)
@@ -102,6 +112,7 @@ class Track:
             pushes = self.pushes
             self._push = np.array([pushes.get(name, 0.0) for name in view.names])
             self.screen.follow(view.names)
+        self.screen.settling, self._held = self.settling, held
         if len(view) and dt > 0:
             share = np.minimum(dt / view.interval, 1.0)
             self._fit(view, limits, share, dt, robust=robust)
@@ -113,7 +124,7 @@ class Track:
         offsets = self.point - view.age[:, None] * self.mean[d:] - view.points
         lengths = np.sqrt((offsets * offsets).sum(axis=1)) + 1e-12
         directions, self.residual = offsets / lengths[:, None], view.distance - lengths
-        belief = self.screen.weigh(self.residual, np.sqrt(variance), share, dt, settling=self.settling)
+        belief = self.screen.weigh(self.residual, np.sqrt(variance), share, dt)
         believed = variance / belief if robust else variance
 
         # The prior loosens with the filter, so that a robot that nothing holds grows ever less sure.
@@ -135,14 +146,15 @@ class Track:
         """Draw the point's error anew, given the neighbours' errors."""
         d = self._dimension
         noise = self._random.standard_normal((len(view) + d, SAMPLES))
-        errors = (directions[:, None] @ view.samples)[:, 0] + np.sqrt(variance)[:, None] * noise[d:]
+        errors = np.sqrt(variance)[:, None] * noise[d:]
+        if self._held:  # A drift that the whole group shares is no reason to smooth its shape.
+            errors += (directions[:, None] @ view.samples)[:, 0]
         pulls = directions.T / variance
         alone = np.linalg.inv(pulls @ directions + stiffness)
-        inherited = alone @ (pulls @ errors + np.sqrt(stiffness) @ noise[:d])
-        self.samples = inherited
+        self.samples = alone @ (pulls @ errors + np.sqrt(stiffness) @ noise[:d])
         self._rounds += 1
         gain = min(max(dt / MARGINAL_S, 3 / (2 + self._rounds)), 1.0)
-        self.marginal = self.marginal + gain * (inherited @ inherited.T / SAMPLES - self.marginal)
+        self.marginal = self.marginal + gain * (self.samples @ self.samples.T / SAMPLES - self.marginal)
 
     def _filter(self, share: float, dt: float) -> None:
         """Take the point as a measurement, of which one round is only a `share`."""
@@ -151,10 +163,14 @@ class Track:
             self.mean[:d] = self.point
             return
         lead = self.point - self.mean[:d]
-        gain = np.linalg.solve(before[:d, :d] + self.marginal / share, before[:d]).T
+        gain = np.linalg.solve(before[:d, :d] + RINGING * self.marginal / share, before[:d]).T
         correction, after = gain @ lead, before - gain @ before[:d]
         self.mean, self.covariance = self.mean + correction, (after + after.T) / 2
         self.lag += min(dt / LAG_S, share / 2) * (lead - correction[:d] - self.lag)
+        excess = 1 - self.marginal.trace() / (self.lag @ self.lag + 1e-30)
+        if excess > 0:
+            missed = np.concatenate([self.lag, self.lag / LAG_S])
+            self.covariance += MANOEUVRE_GAIN * excess * min(dt / LAG_S, share) * np.outer(missed, missed)
         if self._memory is not None:
             variances = before.diagonal()[None, d:], after.diagonal()[None, d:]
             self.agility = motion.learn_agility(self.agility, self._memory, correction[None, d:], *variances)

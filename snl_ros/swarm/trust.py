@@ -21,6 +21,9 @@ FLAT_SIGMAS = 2.0
 LOOSE_SIGMAS = 12.0
 """A position whose sigma is this many times a range's is held too weakly to call."""
 
+HOPELESS = 3.0
+"""An image that starts this many times too costly, against many links, is not worth refining."""
+
 
 class Trust:
     def __init__(self, dimension: int) -> None:
@@ -66,7 +69,7 @@ def _independent(view: View) -> View:
         if peer is None or peer.packet is None:
             keep.append(True)
         else:
-            theirs = {*peer.packet.links, *(key for key, mark in peer.landmarks.items() if mark.direct)}
+            theirs = {*peer.packet.links, *(key for key, (_, _, direct) in peer.landmarks.items() if direct)}
             keep.append(len(theirs - heard) > 1)  # One of them is this robot.
     return view.only(keep)
 
@@ -78,6 +81,8 @@ def _own_image(
     start = evidence.mirror(position)
     if np.linalg.norm(start - position) < 2 * near:
         return _group_image(evidence, position, limits, sigma)
+    if len(evidence) > len(position) + 2 and evidence.costs(start[None], limits)[0] > HOPELESS * CLOSE_CALL:
+        return None
     here, image = evidence.fit(np.array([position, limits.clip(start)]), limits, 4, 4 * evidence.thickness)
     costs = evidence.costs(np.array([here, image]), limits)
     return image if np.linalg.norm(image - here) > near and costs[1] - costs[0] < CLOSE_CALL else None

@@ -46,7 +46,7 @@ class View:
         return self.only([anchors if state is None else test(state) for state in self.states])
 
     def evidence(self) -> Evidence:
-        # Most of a large uncertainty is shared by neighbours, and does not help one to move against the other.
+        # Neighbours share most of a large uncertainty, so it does not let one move against the other.
         slack = np.minimum(self.spread**2, 2 * self.variance)
         return Evidence(self.points, self.distance, self.variance + slack)
 
@@ -109,27 +109,37 @@ def look(around: Neighbourhood, site: Site, time: float, offset: float, wander: 
     anchors, robots = [], []
     for name, link in around.links.items():
         peer = around.peers.get(name)
-        if (peer is None and name not in site.anchors) or link.expired(time):
+        if (peer is None and name not in site.anchors) or time > link.expiry:
             continue
         distance, sigma, taken = link.newest
         age = time - taken
         # A range that outlives its interval would otherwise count again and again.
         overdue = max(age / link.interval, 1.0) ** 2
         if name in site.anchors:
-            variance = ((sigma or noise) ** 2 + wander**2) * overdue + site.variance[site.index[name]]
             distance = site.length(around.name, name, distance, offset)
+            variance = ((sigma or noise) ** 2 + wander**2) * overdue + site.variance[site.index[name]]
+            variance *= site.dilution(name, distance)
             row = (distance, age, variance, link.interval, 0, 0, 0, *site.anchors[name], *exact)
             anchors.append((name, None, None, row))
         elif peer is not None and peer.packet is not None and peer.speaks(time):
-            state, report = peer.packet.state, peer.packet.links.get(around.key)
+            state, push = peer.packet.state, peer.push
             # Both ends must correct and weigh a link alike, or it would push the pair along.
             distance = site.length(around.name, name, distance, (offset + state.offset) / 2)
             white = sigma**2 or (noise**2 + (fixed or state.noise) ** 2) / 2
             silence = max(time - peer.heard - link.interval, 0.0)
             variance = (white + wander**2) * overdue + (SURPRISE_M_S * silence) ** 2
-            push, mutual = (report.push, report.push != 0) if report else (0.0, False)
             point = [x + v * (taken - peer.sent) for x, v in zip(state.position, state.velocity)]
-            row = (distance, age, variance, link.interval, state.spread, push, mutual, *point, *state.samples)
+            row = (
+                distance,
+                age,
+                variance,
+                link.interval,
+                state.spread,
+                push,
+                push != 0,
+                *point,
+                *state.samples,
+            )
             robots.append((name, peer, state, row))
     if len(anchors) > MAX_ANCHORS_USED:
         anchors = sorted(

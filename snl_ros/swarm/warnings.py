@@ -25,7 +25,7 @@ def warnings_of(
         name
         for name, peer in around.peers.items()
         if time - max(peer.heard, peer.since) > LINGER_S and name in around.links
-        if not around.links[name].expired(time)
+        if time <= around.links[name].expiry
     ]
     if silent:
         found["silent_neighbours"] = (

@@ -1,0 +1,154 @@
+"""A packet's bytes, and the checks that bytes from outside must pass. docs/decentralized.md has the layout."""
+
+from __future__ import annotations
+
+import math
+import struct
+import zlib
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from ..model.limits import MAX_COORDINATE_M, MAX_RANGE_M
+from .packet import SAMPLES, Block, Frame, Packet, PacketError, Phase, State
+
+VERSION = 1
+
+MAX_PACKET_BYTES = 16_384
+"""Above the largest packet of an agent with the most neighbours allowed."""
+
+MAX_HALF = 65_504.0
+"""The largest 16-bit float."""
+
+MAX_ENTRY = 1e20
+"""Of a block. Above the square of any range, and within a 32-bit float."""
+
+_HEADER = struct.Struct("<10BH2Id")
+_CHECKSUM = struct.Struct("<I")
+_SETTLED, _STRAINED, _FRESH, _HAS_LANDMARKS = 1, 2, 4, 8
+_PHASES = tuple(Phase)
+
+
+def encode(packet: Packet, sender: int) -> bytes:
+    """The bytes of `packet`, from the robot with key `sender`. Values too large for a field are clipped."""
+    state, links, marks, block = packet.state, packet.links, packet.landmarks or {}, packet.block
+    d = len(state.position)
+    distances, ages, sigmas, pushes, leads = zip(*links.values()) if links else [()] * 5
+    paths, mark_ages, direct = zip(*marks.values()) if marks else [()] * 3
+    halves = (*state.velocity, *state.samples, state.offset, *pushes, state.spread, state.noise)
+    values = [*state.position, *_clipped((*halves, *ages, *sigmas, *paths, *mark_ages), MAX_HALF)]
+    values += (*distances, *links, *marks, *leads, *direct)
+    row = {key: value for key, value in block.row.items() if key >= 0} if block else {}
+    if block:
+        values += (block.frame.anchors, block.frame.scale, *block.frame.origin)
+        values += (*block.members, *block.acknowledged, *row)
+        point = (block.row[-1 - axis] for axis in range(d))
+        values += _clipped((*block.triangle, *point, *row.values()), MAX_ENTRY / 2)
+    flags = _SETTLED * state.settled + _STRAINED * state.strained + _FRESH * state.fresh
+    flags += _HAS_LANDMARKS * (packet.landmarks is not None)
+    counts = len(links), len(marks), block is not None, len(block.members) if block else 0, len(row)
+    head = VERSION, d, state.phase, flags, state.alarm, state.remaining, *counts
+    data = _HEADER.pack(*head, packet.session, packet.sequence, packet.stamp) + _body(d, *counts).pack(
+        *values
+    )
+    return data + _CHECKSUM.pack(zlib.crc32(data, sender))
+
+
+def decode(payload: bytes, sender: int, dimension: int) -> Packet:
+    """The packet in `payload`, with every number finite and in range, or else a `PacketError`."""
+    _, d, phase, flags, alarm, remaining, *counts, session, sequence, stamp = _header(
+        payload, sender, dimension
+    )
+    body = _body(d, *counts)
+    if _HEADER.size + body.size + _CHECKSUM.size != len(payload) or phase >= len(_PHASES):
+        raise PacketError("malformed", f"its header does not describe its {len(payload)} bytes")
+    values = body.unpack_from(payload, _HEADER.size)
+    if not math.isfinite(sum(values, stamp)):
+        raise PacketError("non_finite", "it holds NaN or infinity")
+    columns = [values[part] for part in _columns(d, counts[0], counts[1])]
+    position, velocity, samples, (offset,), pushes, (spread, noise), ages, sigmas = columns[:8]
+    paths, mark_ages, distances, keys, mark_keys, leads, direct, tail = columns[8:]
+    if (
+        max(map(abs, position)) > 2 * MAX_COORDINATE_M
+        or min(spread, noise, *ages, *sigmas, *paths, *mark_ages, *distances) < 0
+        or max(distances, default=0) > MAX_RANGE_M
+    ):
+        raise PacketError("malformed", "a position, length or age is out of range")
+    marks = flags & _SETTLED > 0, flags & _STRAINED > 0, flags & _FRESH > 0
+    return Packet(
+        session,
+        sequence,
+        stamp,
+        State(_PHASES[phase], position, velocity, samples, spread, noise, offset, *marks, alarm, remaining),
+        dict(zip(keys, zip(distances, ages, sigmas, pushes, leads))),
+        dict(zip(mark_keys, zip(paths, mark_ages, direct))) if flags & _HAS_LANDMARKS else None,
+        _block(tail, d, counts[3], counts[4], sender) if counts[2] else None,
+    )
+
+
+def _header(payload: bytes, sender: int, dimension: int) -> tuple[Any, ...]:
+    if len(payload) > MAX_PACKET_BYTES:
+        raise PacketError("oversized", f"its {len(payload)} bytes are past the limit of {MAX_PACKET_BYTES}")
+    if len(payload) < _HEADER.size + _CHECKSUM.size:
+        raise PacketError("malformed", f"it has only {len(payload)} bytes")
+    if payload[0] != VERSION:
+        raise PacketError("version", f"its version is {payload[0]}, and ours is {VERSION}")
+    if _CHECKSUM.pack(zlib.crc32(payload[: -_CHECKSUM.size], sender)) != payload[-_CHECKSUM.size :]:
+        raise PacketError("malformed", "its checksum is wrong, or it is another robot's")
+    if payload[1] != dimension:
+        raise PacketError("malformed", f"it is {payload[1]}-D, and we are {dimension}-D; set `dimension`")
+    return _HEADER.unpack_from(payload)
+
+
+@lru_cache(maxsize=1024)
+def _body(d: int, links: int, marks: int, has_block: int, members: int, row: int) -> struct.Struct:
+    halves, size = d + d * SAMPLES + 3 + 3 * links + 2 * marks, d + 1 + members
+    block = f"H{d + 1}d{2 * members + row}I{size * (size + 1) // 2 + d + row}f" if has_block else ""
+    return struct.Struct(f"<{d}d{halves}e{links}f{links + marks}I{links}H{marks}?{block}")
+
+
+@lru_cache(maxsize=1024)
+def _columns(d: int, links: int, marks: int) -> list[slice]:
+    """Where each field lies among the body's values. The last is the block."""
+    slices, start = [], 0
+    for size in (
+        d,
+        d,
+        d * SAMPLES,
+        1,
+        links,
+        2,
+        links,
+        links,
+        marks,
+        marks,
+        links,
+        links,
+        marks,
+        links,
+        marks,
+    ):
+        slices.append(slice(start, start := start + size))
+    return [*slices, slice(start, None)]
+
+
+def _block(values: tuple[Any, ...], d: int, n_members: int, n_row: int, sender: int) -> Block:
+    frame = Frame(values[0], values[1], values[2 : 2 + d])
+    split = 2 + d + 2 * n_members + n_row
+    keys, entries = values[2 + d : split], values[split:]
+    members = keys[:n_members]
+    if (
+        not 1 / MAX_COORDINATE_M < frame.scale <= 2 * MAX_COORDINATE_M
+        or max(map(abs, frame.origin)) > MAX_COORDINATE_M
+        or max(max(entries), -min(entries)) > MAX_ENTRY
+        or len({sender, *members}) <= n_members
+    ):
+        raise PacketError("malformed", "its block is out of range, or names a robot twice")
+    row = dict(zip((*range(-1, -1 - d, -1), *keys[2 * n_members :]), entries[-d - n_row :]))
+    return Block(frame, members, keys[n_members : 2 * n_members], entries[: -d - n_row], row)
+
+
+def _clipped(values: Sequence[float], limit: float) -> Sequence[float]:
+    if -limit <= min(values) and max(values) <= limit:
+        return values
+    return [min(max(value, -limit), limit) for value in values]

@@ -1,0 +1,168 @@
+"""Swarms of agents on the simulated network: each robot has its own clock, seconds from the others'."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from snl_ros.model import Altitude, Positions, Status
+
+SPARSE = {"robots": 9, "anchors": 4, "dimension": 2, "neighbours": 6, "noise": 0.1}
+
+
+def naming(ranges, *names):
+    return np.isin(ranges.ids, names)[ranges.ends].any(axis=1)
+
+
+def without(*names):
+    return lambda ranges: ranges[~naming(ranges, *names)]
+
+
+def test_a_sparse_swarm_acquires_by_the_splitting_then_tracks_and_takes_a_robot_back(Flight):
+    flight = Flight({"swarm.burst": 2}, **SPARSE, deaf=5).fly(0.8)
+    assert "acquiring" in {agent.phase for agent in flight.swarm.agents.values()}
+    assert flight.fly(4.5).confidently_wrong < 0.02
+    flight.fly(5.5).assert_right(0.2)
+    assert {agent.phase for agent in flight.swarm.agents.values()} == {"tracking"}
+
+    flight.swarm.stop("109")
+    flight.fly(6.5)
+    assert flight.errors[flight.ids != "109"].max() < 0.6
+    flight.fly(7).assert_right(0.2)
+    assert flight.swarm.health().counts["neighbour_restarts"] >= 3
+
+
+def test_a_range_measured_at_one_end_serves_a_drone_that_hears_nothing_itself(Flight):
+    flight = Flight(robots=5, deaf=1, staggered=True, both_ends=False).fly(2.5)
+    assert flight.swarm.agents["105"].health().counts.get("ranges_used", 0) == 0
+    flight.fly(3.5).assert_right(0.25)
+    assert flight.errors[flight.ids == "105"].mean() < 0.35
+    assert flight.last.status[-1] is Status.OK
+
+
+def test_long_delays_do_not_drag_a_moving_swarm(Flight):
+    Flight({"swarm.delay_s": 0.15}, speed=2).fly(2.5).fly(4).assert_right(0.2)
+
+
+@pytest.mark.parametrize("fault", [{"spikes": 0.1}, {"blocked": 0.1}])
+def test_spikes_and_blocked_paths_are_discounted(Flight, fault):
+    Flight(**fault).fly(1.5).fly(3.5).assert_right(0.14)
+
+
+def test_the_noise_and_a_common_offset_are_learnt(Flight):
+    flight = Flight(offset=0.5, noise=0.04).fly(2.5)
+    assert flight.confidently_wrong < 0.1
+    flight.fly(3.5).assert_right(0.08)
+    learnt = flight.swarm.health().calibration
+    assert learnt.offset == pytest.approx(0.5, abs=0.05)
+    assert learnt.sigma == pytest.approx(0.04, rel=0.3)
+
+
+def test_a_blocked_link_is_named(Flight):
+    def wall(ranges):
+        return replace(ranges, distance=ranges.distance + 2 * (naming(ranges, "101") & naming(ranges, "3")))
+
+    flight = Flight().fly(1).fly(2.5, wall)
+    flight.assert_right()
+    assert "'101' to '3'" in flight.swarm.health().warnings["blocked_links"]
+
+
+def test_robots_that_are_carried_elsewhere_are_right_again_within_two_seconds(Flight):
+    def swapped(ranges):
+        return replace(ranges, ids=("102", "101", *ranges.ids[2:]))
+
+    def truth(true):
+        return true.coordinates[[1, 0, 2]]
+
+    flight = Flight().fly(1.5).fly(1.7, swapped, truth)
+    assert flight.fly(3.5, swapped, truth).confidently_wrong < 0.02
+    flight.fly(4, swapped, truth).assert_right()
+
+
+def test_without_anchors_a_group_is_relative_and_recovers_when_they_return(Flight):
+    flight, outage = Flight(robots=4, dimension=2, anchors=4).fly(1), without("1", "2", "3", "4")
+    flight.fly(3, outage)
+    assert set(flight.fly(5, outage).status) == {Status.RELATIVE}
+    flight.fly(7).fly(7.5).assert_right()
+
+
+def test_a_team_that_never_had_anchors_finds_its_shape(Flight):
+    flight = Flight({"dimension": 2}, told=lambda _: None, robots=4, dimension=2, anchors=4)
+    flight.fly(5.5, without("1", "2", "3", "4"))
+    assert set(flight.last.status) == {Status.RELATIVE}
+    found, true = flight.last.positions, flight.simulation.truth(5.5).coordinates
+    lengths = [np.linalg.norm(points[:, None] - points, axis=2) for points in (found, true)]
+    assert lengths[0] == pytest.approx(lengths[1], abs=0.3)
+
+
+def test_anchors_in_one_plane_leave_the_height_ambiguous(Flight):
+    flight = Flight(layout="coplanar").fly(1).fly(2)
+    assert set(flight.status) == {Status.AMBIGUOUS}
+    assert flight.last.horizontal_ok.all()
+    assert flight.rmse < 0.3  # The side nearer a usual height is shown,
+    assert flight.last.sigmas[:, 2].min() > 0.5  # and the covariance covers the other.
+
+
+def test_bounds_pick_the_side(Flight):
+    Flight({"bounds.z": [0, 4.8]}, layout="coplanar").fly(1.2).fly(2).assert_right(0.25)
+
+
+def test_altitudes_pick_the_side(Flight):
+    flight = Flight(layout="coplanar")
+    for time in np.arange(1, 21) / 10:
+        true = flight.simulation.truth(time)
+        heights = zip(true.ids, true.coordinates[:, 2])
+        flight.swarm.add_altitudes([Altitude(name, z, 0.05, time) for name, z in heights])
+        flight.fly(time)
+    flight.assert_right()
+
+
+def test_a_robot_with_too_few_links_says_so_and_harms_nobody(Flight):
+    def starved(ranges):
+        return ranges[~naming(ranges, "103") | naming(ranges, "101")]
+
+    flight = Flight().fly(1).fly(2, starved).fly(3, starved)
+    assert flight.last.status == (Status.OK, Status.OK, Status.UNDERCONSTRAINED)
+    assert flight.errors[flight.ids != "103"].max() < 0.35
+
+
+def test_swapped_anchors_are_not_called_ok(Flight):
+    def swapped(known):
+        return replace(known, ids=(known.ids[1], known.ids[0], *known.ids[2:]))
+
+    flight = Flight(told=swapped).fly(3)
+    assert flight.confidently_wrong < 0.02
+    assert "'1', '2'" in " ".join(flight.swarm.health().warnings.values())
+
+
+def test_anchors_may_come_late_and_far_from_the_origin(Flight):
+    utm = np.array([5e5, 5e6, 0])
+    flight = Flight(told=lambda _: None)
+    flight.swarm.add_ranges(flight.simulation.ranges(0, 0.3))
+    flight.swarm.step(0.3)
+    known, flight.tick = flight.simulation.anchors, 3
+    flight.swarm.set_anchors(Positions(known.ids, known.coordinates + utm, known.sigma))
+    for until in (1.5, 2.5):
+        flight.fly(until, truth=lambda true: true.coordinates + utm)
+    flight.assert_right()
+    assert flight.last.ids == ("101", "102", "103")
+
+
+def test_the_splitting_alone_follows_moving_robots(Flight):
+    Flight({"swarm.refine": False}).fly(2.7).fly(3.5).assert_right(0.4)
+
+
+def test_an_agent_uses_no_more_neighbours_than_it_is_allowed(Flight):
+    flight = Flight({"swarm.max_neighbours": 2}, robots=5).fly(1).fly(1.5)
+    flight.assert_right()
+    assert {len(agent.neighbours) for agent in flight.swarm.agents.values()} == {2}
+
+
+def test_a_robot_goes_on_alone_while_the_network_is_down(Flight):
+    flight = Flight({"swarm.partition_s": [1, 3]})
+    flight.swarm.network.cut_off = {"101"}
+    flight.fly(1).fly(3)
+    assert flight.swarm.agents["101"].phase == "alone"
+    assert flight.errors.max() < 0.5
+    flight.fly(4.5).assert_right()
+    assert flight.swarm.agents["101"].phase == "tracking"
