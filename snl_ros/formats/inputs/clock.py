@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from ...model.limits import MAX_LINKS
@@ -12,8 +14,8 @@ from ..times import FIRST_DATE_S, LAST_DATE_S, stamp_seconds
 MAX_LAG_S = 1.0
 """A stamp this near its receipt is on the receiver's clock. Radios and Wi-Fi delay a message far less."""
 
-STALL_S = 2.0
-"""For this long after a sender's last fresh stamp, an old one is a late message and not a wrong clock."""
+BURST_S = 0.5
+"""Messages that were held up arrive in a burst. Stamps that stay old for longer are on another clock."""
 
 MAX_LATE_S = 60.0
 """No queue holds a message longer."""
@@ -47,35 +49,44 @@ def bag_offset(pairs: Sequence[tuple[float, float]]) -> float:
     return offset if abs(drift) <= elapsed / 2 else 0.0
 
 
+@dataclass
+class _Sender:
+    stamp: float
+    """The last fresh one."""
+    since: float
+    """When that stamp first came."""
+    late_since: float = math.inf
+
+
 class Clock:
     """Judges stamps sender by sender, since the robots that share a topic need not share a clock."""
 
     def __init__(self, *, live: bool) -> None:
         self._live = live
-        self._senders: dict[Hashable, tuple[float, float]] = {}
-        """The last fresh stamp, and when it first came."""
+        self._senders: dict[Hashable, _Sender] = {}
 
     def reset(self) -> None:
         self._senders.clear()
 
     def time(self, sender: Hashable, stamp: float, received: float) -> tuple[float, str]:
         """The time to use, and what is wrong with the stamp if that is `received`."""
-        lag = received - stamp
+        lag, known = received - stamp, self._senders.get(sender)
         if self._live and received == 0:  # Simulated time has not started.
             return received, ""
         if stamp == 0 and lag > 0:
             return received, "are zero"
-        last, since = self._senders.get(sender, (None, -MAX_LATE_S))
-        if stamp == last and received - since > FROZEN_S:
+        if known and stamp == known.stamp and received - known.since > FROZEN_S:
             return received, "do not advance"
         if abs(lag) <= MAX_LAG_S:
-            if stamp != last:
+            if not known or stamp != known.stamp:
                 if len(self._senders) > MAX_LINKS:
                     self._senders.clear()
-                self._senders[sender] = stamp, received
+                self._senders[sender] = _Sender(stamp, received)
             return min(stamp, received) if self._live else stamp, ""
-        if 0 < lag < MAX_LATE_S and received - since < STALL_S:
-            return stamp, ""
+        if known and 0 < lag < MAX_LATE_S:
+            known.late_since = min(known.late_since, received)
+            if received - known.late_since < BURST_S:
+                return stamp, ""
         if stamp < FIRST_DATE_S <= received:
             return received, "are not dates (a device's uptime, or simulated time without use_sim_time)"
         return received, f"are {abs(lag):.3g} s {'behind' if lag > 0 else 'ahead of'} the clock"

@@ -13,12 +13,13 @@ import numpy as np
 from ...model import Bools, Floats, Health, InputError, Ranges, Settings
 from ..files import PathLike
 from ..inputs import Readings
+from ..inputs.clock import MAX_LATE_S
 from ..tables import open_ranges, read_ranges, stream_ranges
 from ..times import FIRST_DATE_S, LAST_DATE_S
 from .base import Recording
 
 JUMP_S = 1.0
-"""A row further than this from the one before it has jumped. Late rows are nearer."""
+"""A row further than this from the one before it has jumped; rows out of order are usually nearer."""
 
 RUN_ROWS = 20
 """If time jumps back more often than once in this many rows, the table is shuffled and does not loop."""
@@ -107,8 +108,11 @@ class TableRecording(Recording):
             ranges = ranges[ranges.time != 0]
         restarts: list[int] = []
         if (np.diff(ranges.time) < -JUMP_S).sum() * RUN_ROWS < len(ranges):
-            ranges = ranges[~_strays(ranges.time)]
-            restarts = (np.flatnonzero(np.diff(ranges.time) < -JUMP_S) + 1).tolist() if _loops(ranges) else []
+            clock = _steady(ranges.time)
+            near = np.abs(ranges.time - clock) < MAX_LATE_S
+            ranges, clock = ranges[near], clock[near]
+            jumps = np.flatnonzero(np.diff(clock) < -JUMP_S) + 1
+            restarts = jumps.tolist() if _loops(ranges, clock) else []
         self._rows = len(ranges)
         if self._rows < total:
             self._counts["dropped_bad_time"] = total - self._rows
@@ -131,18 +135,17 @@ def _is_time(time: Floats) -> Bools:
     return np.abs(time) < LAST_DATE_S
 
 
-def _strays(time: Floats) -> Bools:
-    """Rows of about one instant that jump away from a clock which then goes on as before."""
-    jumps = np.flatnonzero(np.abs(np.diff(time)) > JUMP_S) + 1
-    stray = np.zeros(len(time), bool)
-    for start, end in itertools.pairwise(jumps):
-        if not stray[start - 1] and abs(time[end] - time[start - 1]) <= JUMP_S:
-            stray[start:end] = np.ptp(time[start:end]) < JUMP_S
-    return stray
+def _steady(time: Floats) -> Floats:
+    """`time`, held still over rows of about one instant that jump away from a clock that then goes on."""
+    clock = time.copy()
+    for start, end in itertools.pairwise(np.flatnonzero(np.abs(np.diff(time)) > JUMP_S) + 1):
+        if abs(time[end] - clock[start - 1]) <= JUMP_S and np.ptp(time[start:end]) < JUMP_S:
+            clock[start:end] = clock[start - 1]
+    return clock
 
 
-def _loops(ranges: Ranges) -> bool:
-    """Whether some link's own time jumps back. If none does, the rows are only grouped by radio."""
+def _loops(ranges: Ranges, clock: Floats) -> bool:
+    """Whether the clock jumps back for some one link. If for none, the rows are only grouped by radio."""
     link = ranges.ends[:, 0] * len(ranges.ids) + ranges.ends[:, 1]
     order = np.argsort(link, kind="stable")
-    return bool(((np.diff(link[order]) == 0) & (np.diff(ranges.time[order]) < -JUMP_S)).any())
+    return bool(((np.diff(link[order]) == 0) & (np.diff(clock[order]) < -JUMP_S)).any())

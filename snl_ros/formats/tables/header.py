@@ -17,8 +17,10 @@ DELIMITERS = (",", ";", "\t", "|", " ")
 # Compared in lower case, without spaces and punctuation.
 _SPELLINGS = {
     "time": "time timestamp stamp t datetime",
-    "from": "from fromid source sourceid src tag tagid requester requesterid initiator id1 node1",
-    "to": "to toid target targetid dst dest destination anchor anchorid responder responderid id2 node2",
+    "from": "from fromid source sourceid src tag tagid requester requesterid initiator "
+    "id1 node1 nodea robot robotid",
+    "to": "to toid target targetid dst dest destination anchor anchorid responder responderid "
+    "id2 node2 nodeb beacon beaconid",
     "range": "range distance dist measuredrange measureddistance",
     "sigma": "sigma std stddev stdev sd standarddeviation uncertainty",
     "id": "id name label node nodeid robot robotid anchor anchorid tag tagid sensor sensorid",

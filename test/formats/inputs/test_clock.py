@@ -27,6 +27,12 @@ def test_a_late_range_keeps_its_stamp_and_none_lies_in_the_future(new, reader):
     assert not inputs.warned()
 
 
+def test_a_backlog_keeps_its_stamps_but_a_clock_that_stays_behind_does_not(new, reader):
+    backlog = (NOW, 0), (NOW + 1, 5), (NOW + 3, 5.1), (NOW + 5.1, 5.2)
+    set_back = (NOW - 4, 6), (NOW - 3, 7)
+    assert times(new, reader(), *backlog, *set_back) == [0, 1, 3, 5.1, -4, 7]
+
+
 def test_senders_that_share_a_topic_need_not_share_a_clock(new, reader):
     inputs = reader()
     assert times(new, inputs, (NOW - 0.1, 0)) == [-0.1]

@@ -88,7 +88,7 @@ ROWS = [(NOW + time, anchor) for time in STEPS.tolist() for anchor in "bc"]
         ROWS[::-1],
         sorted(ROWS, key=lambda row: row[1]),
         random.Random(0).sample(ROWS, 100),
-        [*ROWS[:9], *ROWS[10:14], ROWS[9], *ROWS[14:]],
+        [*ROWS[:9], *ROWS[10:70], ROWS[9], *ROWS[70:]],
     ],
     ids=["sorted", "newest first", "by anchor", "shuffled", "a late row"],
 )
