@@ -3,13 +3,18 @@
 import csv
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from snl_ros.cli import main
+from snl_ros.evaluation.pictures.paths import paths
 from snl_ros.evaluation.pictures.series import line
+from snl_ros.evaluation.pictures.timelines import errors_over_time
+from snl_ros.evaluation.scoring import compare
+from snl_ros.formats.tables import Trajectories
 
 IDS = [
     "<script>window.hit=1</script>",
@@ -137,6 +142,17 @@ def test_a_large_fixed_network_shows_its_worst_and_folds_the_rest(show):
     assert page.get_by_text("s42", exact=True).is_hidden()
     page.click("summary")
     assert page.get_by_text("s42", exact=True).is_visible()
+
+
+@pytest.mark.parametrize(("status", "shown"), [("underconstrained", False), ("ok", True)])
+def test_one_wild_row_sets_the_scale_only_if_it_claims_to_be_right(status, shown):
+    time = np.arange(100) / 10
+    truth = Trajectories(("a",), np.zeros(100, int), time, np.column_stack([np.cos(time), np.sin(time)]))
+    error = np.where(time == 0, 50, 0.1)[:, None]
+    found = replace(truth, positions=truth.positions + error, status=np.where(time == 0, status, "ok"))
+    comparisons = [compare(found, truth)]
+    for figure in (paths(comparisons, ["a"], None), errors_over_time(comparisons, "a", (0, 10))):
+        assert (figure.axes[0].get_ylim()[1] > 50) == shown
 
 
 def test_a_long_line_is_thinned_but_keeps_its_spikes_and_gaps():

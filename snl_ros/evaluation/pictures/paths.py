@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...model import Bools, Floats, Positions, Status
+from ...model import Floats, Positions
 from ..scoring import Comparison
 from .canvas import INK, MOST_LABELS, WIDTH_IN, colour, draw_anchors, label, short
-from .series import line, rows_of
+from .series import BRIEF_DOUBT, line, rows_of
 
 TRUTH: dict[str, Any] = {"color": "#b5b5b5", "linewidth": 2.6, "zorder": 1}
 DOUBTFUL: dict[str, Any] = {"linestyle": ":", "linewidth": 0.8}
@@ -50,7 +50,7 @@ def paths(comparisons: Sequence[Comparison], robots: Sequence[str], anchors: Pos
 def _draw_legend(axes: Axes, comparisons: Sequence[Comparison], anchors: Positions | None) -> None:
     names = [short(comparison.name) for comparison in comparisons] if len(comparisons) > 1 else ["estimate"]
     keys = [(Line2D([], [], color=colour(number)), name) for number, name in enumerate(names)]
-    if any(_doubtful(each).any() and np.isfinite(each.aligned.time).any() for each in comparisons):
+    if any(each.doubtful.any() and np.isfinite(each.aligned.time).any() for each in comparisons):
         keys.append((Line2D([], [], color=colour(0), **DOUBTFUL), "in doubt"))
     if comparisons[0].truth is not None:
         keys.append((Line2D([], [], **TRUTH), "truth"))
@@ -62,7 +62,7 @@ def _draw_legend(axes: Axes, comparisons: Sequence[Comparison], anchors: Positio
 def _draw_paths(
     axes: Axes, comparison: Comparison, robots: Sequence[str], up: int, shade: str | None, named: bool
 ) -> None:
-    table, truth, doubtful = comparison.aligned, comparison.truth, _doubtful(comparison)
+    table, truth, doubtful = comparison.aligned, comparison.truth, comparison.doubtful
     first, last = np.nanmin(table.time), np.nanmax(table.time)
     for number, name in enumerate(robots):
         if truth is not None:
@@ -75,18 +75,13 @@ def _draw_paths(
         points = table.positions[rows][:, [0, up]]
         firm = rows[~doubtful[rows]]
         if len(firm) < len(rows):
-            axes.plot(*line(table.time[rows], points)[1].T, color=own, **DOUBTFUL)
+            # An artist, unlike a line, does not widen the view.
+            add = axes.add_artist if len(firm) > (1 - BRIEF_DOUBT) * len(rows) else axes.add_line
+            add(Line2D(*line(table.time[rows], points)[1].T, color=own, **DOUBTFUL))
         axes.plot(*line(table.time[firm], points[~doubtful[rows]])[1].T, color=own)
         axes.plot(*points[-1:].T, "o", color=own, markersize=4)
         if named and len(rows):
             label(axes, name, points[-1], INK if shade else own)
-
-
-def _doubtful(comparison: Comparison) -> Bools:
-    status = comparison.aligned.status
-    if status is None:
-        return np.zeros(len(comparison.aligned), bool)
-    return comparison.counted & np.isin(status, [Status.AMBIGUOUS.value, Status.UNDERCONSTRAINED.value])
 
 
 def _draw_network(axes: Axes, comparison: Comparison, up: int, shade: str, named: bool) -> None:

@@ -11,6 +11,9 @@ from ..scoring.truth import longest_gap
 BUCKETS = 400
 """A line keeps the extremes of this many stretches: about one for each pixel, and no spike is lost."""
 
+BRIEF_DOUBT = 0.05
+"""This share of rows, if in doubt, may leave a plot. A first guess metres off would flatten all the rest."""
+
 
 def rows_of(table: Trajectories, name: str) -> Ints:
     """In order of time; empty if the table has no such robot."""

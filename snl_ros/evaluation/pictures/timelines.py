@@ -14,7 +14,7 @@ from ...model import Floats, Ints, Status
 from ..scoring import Comparison
 from ..scoring.truth import longest_gap
 from .canvas import WIDTH_IN, colour, short
-from .series import line, rows_of
+from .series import BRIEF_DOUBT, line, rows_of
 
 BINS = 1000
 """Across the status timeline. Each shows its least trusted status, so that no short doubt is hidden."""
@@ -38,18 +38,21 @@ def errors_over_time(comparisons: Sequence[Comparison], robot: str, span: tuple[
 
 
 def _draw_error(axes: Axes, comparison: Comparison, robot: str, axis: int, start: float, shade: str) -> float:
-    """Returns how far the plot must reach: to every error, but not to the band's first seconds."""
+    """Returns how far the plot must reach: to every firm error, but not to a brief doubt."""
     table = comparison.aligned
     rows = rows_of(table, robot)
-    time, error = line(table.time[rows] - start, comparison.errors[rows, axis, None])
-    axes.plot(time, error, color=shade, linewidth=0.8)
-    reach = float(np.nanmax(np.abs(error), initial=0))
+    error = comparison.errors[rows, axis]
+    axes.plot(*line(table.time[rows] - start, error[:, None]), color=shade, linewidth=0.8)
+    reach = max(_most(np.abs(error)), float(np.nanmax(np.abs(error[~comparison.doubtful[rows]]), initial=0)))
     if table.sigmas is not None:
         time, band = line(table.time[rows] - start, 3 * table.sigmas[rows, axis, None])
         axes.fill_between(time, -band[:, 0], band[:, 0], color=shade, alpha=0.18, linewidth=0)
-        if np.isfinite(band).any():
-            reach = max(reach, 1.2 * float(np.quantile(band[np.isfinite(band)], 0.9)))
+        reach = max(reach, _most(band))
     return reach
+
+
+def _most(values: Floats) -> float:
+    return float(np.nanquantile(values, 1 - BRIEF_DOUBT)) if np.isfinite(values).any() else 0.0
 
 
 def statuses(comparison: Comparison, robots: Sequence[str], span: tuple[float, float]) -> Figure:

@@ -54,6 +54,12 @@ class Comparison:
     """None when each instant has its own."""
 
     @property
+    def doubtful(self) -> Bools:
+        """The counted rows whose status says that they may be far off."""
+        doubts = [Status.AMBIGUOUS.value, Status.UNDERCONSTRAINED.value]
+        return self.counted & np.isin("" if self.original.status is None else self.original.status, doubts)
+
+    @property
     def errors(self) -> Floats:
         """(n, d): estimate minus truth, NaN where the row is not scored."""
         return np.where(self.counted[:, None], self.aligned.positions - self.true, np.nan)
