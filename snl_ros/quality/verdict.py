@@ -9,7 +9,6 @@ import numpy as np
 from ..model import Bools, Estimates, Floats, Problem, Settings, Solution, Status, WarmStart
 from ..model.settings.tracking import Radio
 from ..solvers import auto
-from ..solvers.auto.cold import fair_loss
 from ..solvers.auto.descent import evaluate
 from ..solvers.auto.frames import Frames
 from ..solvers.auto.search import MAX_LINKS_TO_FLIP
@@ -128,7 +127,7 @@ def _weigh(problem: Problem, fit: auto.Fit, size: float, radio: Radio) -> _Verdi
         | (np.bincount(believed.ends.ravel(), minlength=problem.count)[: problem.count] < problem.dimension)
     )
     together = np.bincount(frames.labels)[frames.labels] > 1
-    loss, base = fair_loss(fit) if radio.robust else fit.loss, verdict.covariances
+    loss, base = fit.fair_loss, verdict.covariances
     for labels in (
         np.where(~loose & ((degrees <= MAX_LINKS_TO_FLIP) | ~together), alone, -1),
         np.where(together & ~adrift, frames.labels, -1),

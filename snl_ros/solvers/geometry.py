@@ -84,3 +84,9 @@ def among(problem: Problem, sensors: Bools, links: Bools | None = None) -> tuple
         altitude=None if problem.altitude is None else problem.altitude[sensors],
     )
     return part, kept
+
+
+def per_sensor(problem: Problem, values: Floats | Bools | None = None) -> Floats:
+    """(count,): the sum of `values` (m,) over each sensor's links, or the number of its links."""
+    weights = None if values is None else values.repeat(2)
+    return np.bincount(problem.ends.ravel(), weights, problem.count)[: problem.count]

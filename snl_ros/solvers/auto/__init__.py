@@ -1,8 +1,8 @@
 """The default solver: maximum likelihood with bad ranges set aside, from no guess and with no tuning.
 
 It minimises Σ (range − length)² / variance over the links that it believes, plus terms for altitudes and
-bounds. `start` and `lift` find the right basin, `descent` and `fit` refine and learn the noise, and `search`
-and `contest` try the answer against rivals. From a warm start that fits well, one descent is all.
+bounds. `cold` finds the right basin, `descent` and `fit` refine and learn the noise, and `search` tries the
+answer against rivals. From a warm start that fits well, one descent is all.
 """
 
 from __future__ import annotations
@@ -13,60 +13,77 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Bools, Floats, Problem, Settings, Solution, WarmStart
-from ..geometry import among
-from .cold import fair_loss, improve, settle, starts
+from ..geometry import among, per_sensor
+from .cold import has_peers, starts, thinned
+from .contest import CLOSE_CALL
 from .descent import Descent, Point
-from .fit import Fit, common_offset, refine
-from .frames import oriented
+from .fit import Fit, common_offset, deviance, refine, settle
+from .frames import Frames, oriented
 from .loss import Loss
-from .noise import USUAL_NOISE, Noise
+from .noise import Noise
 from .pieces import Pieces
+from .search import improve
+from .warm import is_suspect, quick_fit
 
 __all__ = ["Fit", "polish", "solve"]
 
-SUSPECT_NOISE = 2.5
-"""Times the stated or the usual noise. A warm start that fits worse than this may be folded."""
+SEARCH_LINKS = 40
+"""Where sensors have over twice this many links, the search runs on this many and only the fit on all."""
 
 
 def solve(
     problem: Problem, settings: Settings, warm: WarmStart | None = None, *, thorough: bool = False
 ) -> Solution:
-    """`warm` is refined, and left for a cold start only if it fits badly, or to compare if `thorough`.
+    """`warm` is refined. It is held against a cold start if it then fits badly, or if `thorough`.
 
     A sensor with no link gets a row of NaN. A group that anchors do not hold gets its shape, in the frame of
-    `warm` or else centred on the origin. The solution's `state` is a `Fit`.
+    `warm` if there is one. The solution's `state` is the `Fit` of the sensors that were placed.
     """
-    linked = np.bincount(problem.ends.ravel(), minlength=problem.count)[: problem.count] > 0
-    if not (linked.all() and problem.count):
-        return _solve_linked(problem, settings, warm, linked, thorough)
-    descent, noise, robust = (
-        Descent(problem),
-        Noise.guess(problem, settings.radio.sigma),
-        settings.radio.robust,
-    )
+    degrees = per_sensor(problem)
+    if not (problem.count and degrees.all()):
+        return _solve_linked(problem, settings, warm, degrees > 0, thorough)
+    descent, radio = Descent(problem), settings.radio
+    noise = Noise.guess(problem, radio.sigma, robust=radio.robust)
     guess = None if warm is None else _completed(problem, settings, warm.positions)
-    if guess is not None and not thorough and (quick := _quick_fit(descent, noise, guess)):
+    if guess is not None and not thorough and (quick := quick_fit(descent, noise, guess)):
         return _solution(descent, *quick)
 
-    random = np.random.default_rng(0)
-    others = starts(problem, random) if guess is None else []
-    fit = settle(descent, others.pop(0) if guess is None else guess, noise, robust=robust)
-    if guess is None or thorough or _is_suspect(problem, fit):
-        if (problem.ends[:, 1] < problem.count).any():
-            fit = improve(
-                descent, fit, others if guess is None else starts(problem, random), random, robust=robust
-            )
-        elif guess is not None:
-            cold = settle(descent, starts(problem, random)[0], noise, robust=robust)
-            fit = improve(descent, fit, [cold.positions], random, robust=robust)
-        loss = fair_loss(fit) if robust else fit.loss
-        fit = replace(fit, positions=oriented(problem, loss, fit.positions, keep_ties=guess is not None))
-    if settings.radio.offset is None and (offset := common_offset(descent, fit)):
+    fit = None if guess is None else settle(descent, guess, noise)
+    if fit is None or thorough or is_suspect(problem, fit):
+        fit = _search(descent, settings, noise, fit)
+    if radio.offset is None and (offset := common_offset(descent, fit)):
         descent.problem = replace(problem, distance=problem.distance - offset)
-        fit = refine(descent, descent.run(fit.loss, fit.positions).positions, fit.noise, robust=robust)
-        fit = replace(fit, offset=offset)
-    point = descent.run(fit.loss, fit.positions, 1e-6)
-    return _solution(descent, fit, point)
+        fit = replace(
+            refine(descent, descent.run(fit.loss, fit.positions).positions, fit.noise),
+            offset=offset,
+            rivals=fit.rivals,
+        )
+    return _solution(descent, fit, descent.run(fit.loss, fit.positions, 1e-6))
+
+
+def _search(descent: Descent, settings: Settings, noise: Noise, warm: Fit | None) -> Fit:
+    """The best answer that a cold start and its rivals give. `warm` stays unless it is clearly beaten."""
+    problem, random = descent.problem, np.random.default_rng(0)
+    dense = (
+        problem.count > SEARCH_LINKS
+        and np.count_nonzero(problem.ends[:, 1] < problem.count) > SEARCH_LINKS * problem.count
+    )
+    if dense:
+        first, others = solve(thinned(problem, SEARCH_LINKS, random), settings).positions, []
+    else:
+        first, *others = starts(problem, random)
+    fit = settle(descent, first, noise)
+    if warm is not None:
+        fit = replace(fit, positions=Frames.of(problem).aligned(fit.positions, warm.positions))
+        if deviance(descent, warm) < deviance(descent, fit) + CLOSE_CALL:
+            fit, others = warm, [fit.positions, *others]
+    if not dense and (has_peers(problem) or is_suspect(problem, fit)):
+        fit = improve(descent, fit, others, random)
+    turned = oriented(problem, fit.fair_loss, fit.positions, keep_ties=warm is not None)
+    if fit.rivals is None:
+        return replace(fit, positions=turned)
+    # Rivals of a group that was turned over belong to its other side.
+    return replace(fit, positions=turned, rivals=np.where(turned == fit.positions, fit.rivals, np.nan))
 
 
 def polish(problem: Problem, positions: Floats, tolerance: float = 1e-8) -> Solution:
@@ -80,35 +97,6 @@ def polish(problem: Problem, positions: Floats, tolerance: float = 1e-8) -> Solu
     loss = Loss(1 / Noise.guess(problem).variances(problem.distance))
     point = descent.run(loss, positions, tolerance, steps=200)
     return Solution(point.positions, len(descent.costs), point.cost, descent.converged, tuple(descent.costs))
-
-
-def _quick_fit(descent: Descent, noise: Noise, positions: Floats) -> tuple[Fit, Point] | None:
-    """Plain least squares, if its residuals look like noise and nothing else."""
-    problem = descent.problem
-    variances = noise.variances(problem.distance)
-    point = descent.run(Loss(1 / variances), positions, 1e-3, steps=15)
-    freedom = max(len(variances) - positions.size, 0)
-    excess = point.cost / max(freedom, 1)
-    if noise.all_stated:
-        size, limit = 1.0, 1 + 4 * math.sqrt(2 / max(freedom, 1))
-    elif noise.stated is None:
-        tempered = noise.tempered(excess * noise.variance, freedom)
-        size, limit, noise = tempered / noise.variance, SUSPECT_NOISE**2, replace(noise, variance=tempered)
-        variances = noise.variances(point.lengths)
-    else:
-        return None
-    largest = size * (1 + math.sqrt(2 * math.log(2 * len(variances)))) ** 2
-    if not descent.converged or excess > limit or point.link_costs.max() > largest:
-        return None
-    return Fit(point.positions, noise, variances, np.ones(len(variances), bool)), point
-
-
-def _is_suspect(problem: Problem, fit: Fit) -> bool:
-    """Whether the noise came out large, or a node kept few of its links, as happens in a fold."""
-    noise, ends = fit.noise, problem.ends.ravel()
-    excess = noise.inflation if noise.all_stated else noise.variance / (USUAL_NOISE * noise.typical) ** 2
-    rejected = np.bincount(ends, ~fit.inliers.repeat(2)) / np.maximum(np.bincount(ends), 1)
-    return bool(excess > SUSPECT_NOISE**2 or rejected[: problem.count].max() > 0.25)
 
 
 def _completed(problem: Problem, settings: Settings, guess: Floats) -> Floats | None:

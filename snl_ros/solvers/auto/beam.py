@@ -13,7 +13,7 @@ from scipy.sparse import csr_matrix
 
 from ...model import Floats, Ints, Problem
 from ..geometry import adjacency
-from .start import anchor_links, onto_anchors
+from .maps import anchor_links, onto_anchors
 
 WIDTH = 24
 """Partial answers that are kept."""

@@ -32,11 +32,11 @@ SURVEYED_NODES = 300
 class Contest:
     """Holds `positions`, and in `rivals` where each node was in an answer that lost narrowly, or NaN."""
 
-    def __init__(self, descent: Descent, fit: Fit, loss: Loss) -> None:
-        self.problem, self.loss, self._descent = descent.problem, loss, descent
+    def __init__(self, descent: Descent, fit: Fit) -> None:
+        self.problem, self.loss, self._descent = descent.problem, fit.fair_loss, descent
         self._frames = Frames.of(self.problem)
         self._has_outliers = not fit.inliers.all()
-        point = descent.run(loss, fit.positions)
+        point = descent.run(self.loss, fit.positions)
         self.positions = point.positions.copy()
         self.rivals = np.full(self.positions.shape, np.nan) if fit.rivals is None else fit.rivals.copy()
         self.apart = max(2 * math.sqrt(np.median(fit.variances)), 0.02 * fit.noise.typical)
@@ -46,7 +46,10 @@ class Contest:
         pairs, linked = self._near_pairs(self.positions, sample)
         cost = min(MAX_ABSENCE_COST, -2 * math.log(1 - linked.sum() / (pairs.sum() + 1)))
         self.crowding = Crowding(self.crowding.distance, cost)
-        self.changed, self.gain = False, 0.0
+        self.moved = np.zeros(self.problem.count, bool)
+        """The nodes that a rival has taken elsewhere."""
+        self.gain = 0.0
+        """The χ² that this saved."""
 
     def challenge(self, proposal: Floats, free: Bools) -> None:
         """Refine `proposal` with only the `free` nodes moving, and adopt each region where it is better."""
@@ -72,7 +75,8 @@ class Contest:
             if merged.cost + absences[won].sum() < here.cost - MARGIN:
                 self.positions[free] = merged.positions
                 self.rivals[nodes[taken & moved]] = np.nan
-                self.changed, self.gain = True, self.gain + here.cost - merged.cost
+                self.moved[nodes[taken & moved]] = True
+                self.gain += here.cost - merged.cost
             else:
                 won[:], taken[:] = False, False
         close = moved & (np.where(won, -gaps, gaps) < CLOSE_CALL)[regions]

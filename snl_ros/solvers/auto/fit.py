@@ -10,8 +10,12 @@ from scipy.special import stdtrit
 
 from ...model import Bools, Floats
 from .descent import Descent, Point, evaluate
+from .frames import oriented
 from .loss import Loss
 from .noise import Noise
+
+ROUGH_KNEE = 0.2
+"""In typical ranges. Residuals past it are discounted from the first step, before the noise is known."""
 
 SOFT_KNEES = 1.5, 4.0
 """Sigmas past which a long and a short range are discounted, while it is not known which are bad."""
@@ -29,6 +33,7 @@ FEW_RESIDUALS = 400
 """Degrees of freedom below which the noise and the bad ranges can be mistaken for each other."""
 
 MAX_ROUNDS = 8
+"""Turns of fitting and judging. Most problems take two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,14 @@ class Fit:
     def loss(self) -> Loss:
         return Loss(self.inliers / self.variances)
 
+    @property
+    def fair_loss(self) -> Loss:
+        """For comparing answers that reject different links: a bad range costs the square of its gate."""
+        if not self.noise.robust:
+            return self.loss
+        long, short = gates(self.inliers)
+        return Loss(1 / self.variances, long / math.sqrt(2), short / math.sqrt(2), capped=True)
+
 
 def gates(inliers: Bools) -> tuple[float, float]:
     """Sigmas past which a long and a short residual are more likely bad ranges than noise."""
@@ -54,10 +67,24 @@ def gates(inliers: Bools) -> tuple[float, float]:
     return long, short
 
 
-def refine(descent: Descent, positions: Floats, noise: Noise, *, robust: bool) -> Fit:
+def settle(descent: Descent, positions: Floats, noise: Noise) -> Fit:
+    """The refined answer nearest to rough `positions`, on the side of the anchors that is allowed."""
+    problem = descent.problem
+    variances = noise.variances(problem.distance)
+    knee = max(ROUGH_KNEE * noise.typical / math.sqrt(variances.mean()), 3.0) if noise.robust else math.inf
+    rough = Loss(1 / variances, knee, 3 * knee)
+    if problem.bounds is not None or problem.altitude is not None:
+        # From the wrong side, a wall or an altitude would crush the shape and not turn it over.
+        ranges_only = Descent(replace(problem, bounds=None, altitude=None), descent.matrix)
+        shape = ranges_only.run(rough, positions, 1e-2).positions
+        positions = oriented(problem, rough, shape, keep_ties=True)
+    return refine(descent, descent.run(rough, positions, 1e-2).positions, noise)
+
+
+def refine(descent: Descent, positions: Floats, noise: Noise) -> Fit:
     """Alternate between fitting and judging the links, first softly and then by keeping or dropping them."""
     lengths = np.linalg.norm(descent.problem.offsets(positions), axis=1)
-    if not robust:
+    if not noise.robust:
         return _harden(descent, positions, noise, lengths, None)
     point, noise = _soften(descent, positions, noise, lengths)
     fit = _harden(descent, point.positions, noise, point.lengths, point.residuals)
@@ -115,7 +142,7 @@ def _soften(descent: Descent, positions: Floats, noise: Noise, lengths: Floats) 
     variances = noise.variances(lengths)
     point = evaluate(descent.problem, Loss(1 / variances), positions)
     for turn in range(MAX_ROUNDS):
-        noise = noise.refitted(point.lengths, *_scores(descent, point, variances), robust=True)
+        noise = noise.refitted(point.lengths, *_scores(descent, point, variances), median=True)
         before, variances = variances, noise.variances(point.lengths)
         if turn and np.log(before / variances).mean() < 0.2:
             break

@@ -47,8 +47,9 @@ class Frames:
             needed -= sum_by(labels, np.isfinite(problem.altitude[:, 0]), count) > 0
         return cls(labels, np.bincount(owners, minlength=count), span < needed)
 
-    def aligned(self, positions: Floats, target: Floats, free: Bools) -> Floats:
+    def aligned(self, positions: Floats, target: Floats, free: Bools | None = None) -> Floats:
         """The `positions` of the `free` nodes, with each whole group that is adrift moved onto `target`."""
+        free = np.ones(len(self.labels), bool) if free is None else free
         positions, labels = positions.copy(), self.labels[free]
         whole = np.bincount(self.labels[~free], minlength=len(self.adrift)) == 0
         for group in np.flatnonzero(self.adrift & whole):

@@ -6,7 +6,7 @@ the low-rank idea of the papers' relaxations, at the price of a few hundred spar
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
@@ -14,23 +14,38 @@ from scipy.sparse.linalg import splu
 
 from ...model import Floats, Ints, Problem
 from ..geometry import adjacency
-from .start import detours
+from .maps import detours
 
 EXTRA_DIMENSIONS = 2
+"""One lets a flap swing over, and the second lets a twisted strip untwist."""
 
 STRUTS, STRUT_WEIGHT = 5, 0.2
 """Pairs two links apart that each node holds at the length of that path, and their weight beside a link's."""
 
-BRISK = ((25, 0, 1), (25, 0.004, 1), (25, 0.015, 0.5), (20, 0.06, 0.25), (15, 1, 0.1), (10, 1, 0))
+Schedule = tuple[tuple[int, float, float], ...]
+
+BRISK: Schedule = ((25, 0, 1), (25, 0.004, 1), (25, 0.015, 0.5), (20, 0.06, 0.25), (15, 1, 0.1), (10, 1, 0))
 """Stages of (steps, share of the extra coordinates pressed out each step, strength of the struts)."""
 
-PATIENT = ((200, 0, 0), (200, 0.0005, 0), (200, 0.002, 0), (150, 0.008, 0), (50, 0.03, 0), (20, 1, 0))
+PATIENT: Schedule = (
+    (200, 0, 0),
+    (200, 0.0005, 0),
+    (200, 0.002, 0),
+    (150, 0.008, 0),
+    (50, 0.03, 0),
+    (20, 1, 0),
+)
 """For links that join nodes at random and not by nearness, where paths say little about distance."""
 
 MOMENTUM = 0.85
+"""Share of the last step that is carried into the next."""
 
-LONGEST_PUSH = 0.3
-"""In typical ranges. A link pushes no harder for being short by more, so a spike cannot tear the map."""
+STRUT_SHARES = (1.0, 0.0, 1.0, 0.3)
+"""Of the struts' weight, for each try in turn. Struts open folds, but also straighten true bends."""
+
+PUSH_LIMITS = (0.3, 0.1, 0.03)
+"""In typical ranges, for each try in turn. A link pushes no harder for being too short by more than this,
+so that a blocked path cannot tear the map. All tries use the first until the map is nearly flat."""
 
 MAX_DENSE = 150
 """Sensors. Up to here dense matrices are quicker."""
@@ -39,14 +54,13 @@ MAX_DENSE = 150
 def unfold(
     problem: Problem,
     starts: Floats,
-    struts: Floats,
     random: np.random.Generator,
     height: float = 0.5,
-    schedule: Sequence[tuple[int, float, float]] = BRISK,
+    schedule: Schedule = BRISK,
 ) -> Floats:
     """Stress majorization with momentum from each of `starts` (tries, count, d), all at once.
 
-    `struts` (tries,) scales the struts of each try, and `height` the random lift, in typical ranges.
+    `height` is the size of the random lift, in typical ranges.
     """
     tries, count, d = starts.shape
     width = d + EXTRA_DIMENSIONS
@@ -64,11 +78,9 @@ def unfold(
     points, fixed = points.reshape(count, -1), np.tile(fixed, tries)
     ahead, weights, ones = points, np.ones((len(ends), tries), np.float32), np.ones(width, np.float32)
     for steps, pressure, strength in schedule:
-        weights[links:] = STRUT_WEIGHT * strength * struts
+        weights[links:] = STRUT_WEIGHT * strength * np.resize(STRUT_SHARES, tries)
         kept = np.tile(np.where(np.arange(width) < d, 1, 1 - pressure), tries).astype(np.float32)
-        push = np.resize([LONGEST_PUSH, 0.1, 0.03] if pressure > 0.01 else [LONGEST_PUSH], tries).astype(
-            np.float32
-        )
+        push = np.resize(PUSH_LIMITS if pressure > 0.01 else PUSH_LIMITS[:1], tries).astype(np.float32)
         for _ in range(steps):
             offsets = difference @ ahead
             offsets += fixed
@@ -111,6 +123,7 @@ def _preconditioner(problem: Problem, ends: Ints) -> Callable[[Floats], Floats]:
     weights = np.where(np.arange(len(ends)) < len(problem.ends), 1.0, STRUT_WEIGHT)
     degrees = np.bincount(ends.ravel(), weights.repeat(2), count)[:count] + 1e-9
     if count > MAX_DENSE and len(problem.anchors) >= 0.05 * count:
+        # Anchors all over leave no slow bending, so each node may step on its own.
         steps = (0.8 / degrees).astype(np.float32)[:, None]
         return lambda forces: forces * steps
     inner = ends[:, 1] < count

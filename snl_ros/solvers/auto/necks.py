@@ -12,6 +12,9 @@ from .descent import Point
 SWEEPS = 16
 """Nodes, spread over the network, from which a growing ball is swept."""
 
+HOPELESS = 1000.0
+"""A score, roughly in χ², past which a flap is too firmly attached to be worth a try."""
+
 MAX_SWEPT = 1500
 """Nodes that a ball grows to at most."""
 
@@ -34,12 +37,12 @@ def flaps(
             size = np.where(octaves == octave, scores, np.inf).argmin() + 1
             found.append((scores[size - 1], order[:size]))
     chosen: list[Bools] = []
-    for _, nodes in sorted(found, key=lambda entry: entry[0]):
+    for score, nodes in sorted(found, key=lambda entry: entry[0]):
+        if score > HOPELESS or len(chosen) == wanted:
+            break
         flap = np.bincount(nodes, minlength=problem.count) > 0
         if all(np.count_nonzero(flap ^ other) > 0.15 * len(nodes) for other in chosen):
             chosen.append(flap)
-        if len(chosen) == wanted:
-            break
     return chosen
 
 

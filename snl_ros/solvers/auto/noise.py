@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model import Bools, Floats, Problem
+from ...model import Bools, Floats, Ints, Problem
 
 USUAL_NOISE = 0.02
 """Sigma as a share of the typical range, until residuals say otherwise: UWB's 10 cm in 5 m."""
@@ -42,12 +42,14 @@ class Noise:
     all_stated: bool
     slack: Floats | float
     """What the link's anchor adds by being uncertain."""
+    robust: bool
+    """Some ranges may be bad, and not noise at all."""
     variance: float
     growth: float = 0.0
     inflation: float = 1.0
 
     @classmethod
-    def guess(cls, problem: Problem, sigma: float | None = None) -> Noise:
+    def guess(cls, problem: Problem, sigma: float | None = None, *, robust: bool = True) -> Noise:
         """Before any fit. `sigma` serves the links that state none."""
         typical = float(problem.distance.sum()) / max(len(problem.distance), 1) or 1.0
         given = np.full(len(problem.ends), np.nan) if problem.sigma is None else problem.sigma
@@ -60,7 +62,7 @@ class Noise:
         slack: Floats | float = 0.0
         if problem.anchor_sigma is not None:
             slack = np.concatenate([np.zeros(problem.count), problem.anchor_sigma**2])[problem.ends[:, 1]]
-        return cls(typical, stated, all_stated, slack, (USUAL_NOISE * typical) ** 2)
+        return cls(typical, stated, all_stated, slack, robust, (USUAL_NOISE * typical) ** 2)
 
     def variances(self, lengths: Floats) -> Floats:
         """(m,), at the fitted `lengths`. Measured ones would favour the ranges that came out short."""
@@ -71,10 +73,11 @@ class Noise:
             own = np.where(np.isnan(self.stated), own, self.inflation * self.stated)
         return own + self.slack
 
-    def refitted(self, lengths: Floats, scores: Floats, freedom: Floats, *, robust: bool = False) -> Noise:
+    def refitted(self, lengths: Floats, scores: Floats, freedom: Floats, *, median: bool = False) -> Noise:
         """The noise that makes `scores`, the residuals over their standard deviations, of size one.
 
         `freedom` is each link's share of the degrees of freedom, 0 for a link that is not believed.
+        With `median`, bad ranges among them do little harm.
         """
         variances = self.variances(lengths)
         say = freedom * (1 - self.slack / variances)
@@ -83,15 +86,15 @@ class Noise:
         noise = self
         if not unstated.all():
             total = say[~unstated].sum()
-            found = self.inflation * _average(squares[~unstated], say[~unstated], robust)
+            found = self.inflation * _average(squares[~unstated], say[~unstated], median)
             # A stated sigma counts as one residual, and is never taken to be too large.
             noise = replace(noise, inflation=max(1.0, (total * found + 1) / (total + 1)))
         if unstated.any():
             total, links = say[unstated].sum(), _sample(unstated)
             squares, say = (squares * (variances - self.slack))[links], say[links]
             relative = lengths[links] / self.typical
-            growth = _likeliest_growth(squares, relative, say, robust) if total > 10 else 0.0
-            found = _average(squares / _shape(growth, relative), say, robust)
+            growth = _likeliest_growth(squares, relative, say, median) if total > 10 else 0.0
+            found = _average(squares / _shape(growth, relative), say, median)
             noise = replace(noise, variance=self.tempered(found, total), growth=growth)
         return noise
 
@@ -106,23 +109,23 @@ def _shape(growth: Floats | float, relative_lengths: Floats) -> Floats:
     return 1 - growth + growth * relative_lengths**2
 
 
-def _sample(chosen: Bools) -> Floats:
+def _sample(chosen: Bools) -> Ints:
     links = np.flatnonzero(chosen)
     return links[:: len(links) // MAX_SAMPLE + 1]
 
 
-def _average(squares: Floats, say: Floats, robust: bool) -> float:
-    """The variance that the weighted `squares` show, from their median if `robust`."""
-    if robust:
+def _average(squares: Floats, say: Floats, median: bool) -> float:
+    """The variance that the weighted `squares` show, from their median if `median`."""
+    if median:
         order = squares.argsort()
         running = say[order].cumsum()
         return float(squares[order[running.searchsorted(running[-1] / 2)]]) / MEDIAN_SQUARE
     return float(squares @ say / (say.sum() + 1e-300))
 
 
-def _likeliest_growth(squares: Floats, relative_lengths: Floats, say: Floats, robust: bool) -> float:
-    if robust:
-        squares = np.minimum(squares, 9 * _average(squares, say, robust))
+def _likeliest_growth(squares: Floats, relative_lengths: Floats, say: Floats, median: bool) -> float:
+    if median:
+        squares = np.minimum(squares, 9 * _average(squares, say, median))
     shapes = _shape(GROWTHS[:, None], relative_lengths)
     deviance = np.log(shapes) @ say + say.sum() * np.log((squares / shapes) @ say + 1e-300)
     return float(GROWTHS[np.argmin(deviance + GROWTH_EVIDENCE * (GROWTHS > 0))])

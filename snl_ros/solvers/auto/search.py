@@ -8,34 +8,68 @@ from functools import partial
 import numpy as np
 
 from ...model import Bools, Floats, Ints
-from ..geometry import widened
+from ..geometry import per_sensor, widened
+from .beam import build_up
 from .contest import CLOSE_CALL, Contest
 from .descent import Descent, evaluate
+from .fit import Fit, refine
 from .lift import unfold
 from .loss import Loss
+from .maps import multilaterate
 from .necks import flaps
 from .pieces import Pieces, mirrored
-from .start import multilaterate
+
+ROUNDS, FLAPS, TURNS = 5, 10, 4
+"""At most: rounds of the search, flaps tried in one, and batches of single nodes tried in one."""
+
+SMALL, MEDIUM = 150, 400
+"""Sensors. Up to the first, every rival is refined with all nodes free and every round has a beam search.
+Up to the second, the first round has one."""
 
 MAX_LINKS_TO_FLIP = 60
-"""A node with more links than this is not tried mirrored on its own."""
-
-TURNS = 4
+"""A node with more links than this is not tried elsewhere on its own."""
 
 CONSENSUS_DRAWS = 16
-
-WHOLE = 150
-"""Sensors. Up to here a rival is refined with every node free, which is quicker than cutting a part out."""
+"""With a third of a node's links bad, all but one search in 30 then draws only good ones at least once."""
 
 
-def move_nodes(contest: Contest, random: np.random.Generator) -> None:
-    """Challenge with single nodes moved: to their mirror image, and to where some of their links alone agree."""
+def improve(descent: Descent, fit: Fit, others: list[Floats], random: np.random.Generator) -> Fit:
+    """Challenge `fit` with the `others` and with rivals of our own making, for as long as that gains much."""
+    problem = descent.problem
+    everyone = open_to_doubt = np.ones(problem.count, bool)
+    # Where each sensor could be placed from its anchors alone, no part can fold.
+    can_fold = (per_sensor(problem, problem.ends[:, 1] >= problem.count) <= problem.dimension + 1).any()
+    contest, stale = Contest(descent, fit), False
+    for turn in range(ROUNDS):
+        for proposal in others if turn == 0 else ():
+            contest.challenge(proposal, everyone)
+        for _ in range(can_fold * ((problem.count <= SMALL) + (problem.count <= MEDIUM and turn == 0))):
+            for proposal in build_up(problem, fit.variances, contest.crowding, random):
+                contest.challenge(proposal, everyone)
+        if can_fold and open_to_doubt.all():
+            _flip_flaps(contest, random)
+        _move_nodes(contest, open_to_doubt, random)
+        _unfold_again(contest, _strained(contest) & open_to_doubt & can_fold, 2 + turn, random)
+        stale |= contest.moved.any()
+        if contest.gain < CLOSE_CALL:
+            break
+        if problem.count <= MEDIUM or contest.gain > 0.02 * len(problem.ends):
+            # The noise and the bad links were judged on a much worse answer.
+            fit = replace(refine(descent, contest.positions, fit.noise), rivals=contest.rivals)
+            contest, stale, open_to_doubt = Contest(descent, fit), False, everyone
+        else:
+            open_to_doubt = widened(contest.moved, problem.ends, 2)
+            contest.moved[:], contest.gain = False, 0.0
+    return replace(refine(descent, contest.positions, fit.noise) if stale else fit, rivals=contest.rivals)
+
+
+def _move_nodes(contest: Contest, candidates: Bools, random: np.random.Generator) -> None:
+    """Try single nodes at their mirror image, and where only some of their links agree."""
     problem = contest.problem
-    ends = problem.ends.ravel()
-    light = np.bincount(ends, minlength=problem.count)[: problem.count] <= MAX_LINKS_TO_FLIP
+    light = candidates & (per_sensor(problem) <= MAX_LINKS_TO_FLIP)
     costs = evaluate(problem, contest.loss, contest.positions).link_costs
-    torn = np.bincount(ends, costs.repeat(2) > contest.loss.long**2, problem.count)[: problem.count] > 1
-    for chosen, propose in ((light, mirrored), (light & torn, partial(_by_consensus, random, contest.apart))):
+    torn = light & (per_sensor(problem, costs > contest.loss.long**2) > 1)
+    for chosen, propose in ((light, mirrored), (torn, partial(_by_consensus, random, contest.apart))):
         if chosen.any():
             alone = Pieces.cut(problem, contest.positions, np.where(chosen, np.arange(problem.count), -1))
             # The neighbours will give way, so for a first look their links count half.
@@ -46,7 +80,7 @@ def move_nodes(contest: Contest, random: np.random.Generator) -> None:
 def _by_consensus(
     random: np.random.Generator, apart: float, alone: Pieces, loss: Loss, positions: Floats
 ) -> tuple[Floats, Floats]:
-    """Each node's best other place among those that random choices of d + 1 of its links give, and the gap."""
+    """Each node's best other place among those that random choices of d + 1 of its links give, and its gap."""
     problem, owners = alone.problem, alone.problem.ends[:, 0]
     turn = np.arange(len(owners)) - np.searchsorted(np.sort(owners), np.sort(owners))
     best, lowest = positions.copy(), np.full(len(positions), np.inf)
@@ -75,10 +109,10 @@ def _take_turns(contest: Contest, nodes: Ints, places: Floats, gaps: Floats) -> 
         waiting[chosen] = np.inf
 
 
-def flip_flaps(contest: Contest, wanted: int, random: np.random.Generator) -> None:
+def _flip_flaps(contest: Contest, random: np.random.Generator) -> None:
     """Challenge with each of the likeliest flaps folded over."""
     problem, weights = contest.problem, contest.loss.weights
-    for flap in flaps(problem, evaluate(problem, contest.loss, contest.positions), weights, wanted, random):
+    for flap in flaps(problem, evaluate(problem, contest.loss, contest.positions), weights, FLAPS, random):
         piece = Pieces.cut(problem, contest.positions, np.where(flap, 0, -1))
         proposal = contest.positions.copy()
         proposal[flap] = piece.reflected(proposal[flap], weights[piece.links])
@@ -96,27 +130,23 @@ def _best_around(ranks: Floats, ends: Ints) -> Bools:
 
 
 def _around(contest: Contest, chosen: Bools, hops: int) -> Bools:
-    return np.ones_like(chosen) if len(chosen) <= WHOLE else widened(chosen, contest.problem.ends, hops)
+    return np.ones_like(chosen) if len(chosen) <= SMALL else widened(chosen, contest.problem.ends, hops)
 
 
-def strained(contest: Contest) -> Bools:
+def _strained(contest: Contest) -> Bools:
     """The nodes whose links cost more than noise explains."""
-    problem = contest.problem
-    point = evaluate(problem, contest.loss, contest.positions)
-    ends, count = problem.ends.ravel(), problem.count
-    costs = np.bincount(ends, point.link_costs.repeat(2), count)[:count]
-    expected = np.bincount(ends, minlength=count)[:count] * point.link_costs.mean()
-    return costs > expected + 4 * np.sqrt(2 * expected * point.link_costs.mean())
+    costs = evaluate(contest.problem, contest.loss, contest.positions).link_costs
+    expected = per_sensor(contest.problem) * costs.mean()
+    return per_sensor(contest.problem, costs) > expected + 4 * np.sqrt(2 * expected * costs.mean())
 
 
-def unfold_again(contest: Contest, chosen: Bools, hops: int, tries: int, random: np.random.Generator) -> None:
+def _unfold_again(contest: Contest, chosen: Bools, hops: int, random: np.random.Generator) -> None:
     """Challenge with the surroundings of the `chosen` nodes lifted and pressed flat anew."""
     if not chosen.any():
         return
     free = _around(contest, chosen, hops)
     part = Pieces.cut(contest.problem, contest.positions, np.where(free, 0, -1))
-    starts = np.repeat(contest.positions[free][None], tries, axis=0)
-    for positions in unfold(part.problem, starts, np.resize([1.0, 0.0], tries), random, height=1.0):
+    for positions in unfold(part.problem, np.stack([contest.positions[free]] * 2), random, height=1.0):
         proposal = contest.positions.copy()
         proposal[free] = positions
         contest.challenge(proposal, free)

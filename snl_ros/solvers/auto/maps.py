@@ -43,13 +43,14 @@ def onto_anchors(problem: Problem, points: Floats) -> Floats:
 
 def detours(graph: csr_matrix, pairs: Ints) -> Floats:
     """The length of the shortest two-link path between each pair, or infinity."""
-    found = np.full(len(pairs), np.inf)
-    if len(pairs):
-        first, second = graph[pairs[:, 0]], graph[pairs[:, 1]]
-        paths = first.multiply(second.astype(bool)) + second.multiply(first.astype(bool))
-        some = np.diff(paths.indptr) > 0
-        found[some] = np.minimum.reduceat(paths.data, paths.indptr[:-1][some])
-    return found
+    if not len(pairs):
+        return np.empty(0)
+    degrees = np.diff(graph.indptr)
+    # Walk out from the end with fewer links: the other may be a hub.
+    near, far = np.where((degrees[pairs[:, 0]] <= degrees[pairs[:, 1]])[:, None], pairs, pairs[:, ::-1]).T
+    first = graph[near]
+    second = np.asarray(graph[far.repeat(degrees[near]), first.indices]).ravel()
+    return np.minimum.reduceat(np.where(second > 0, first.data + second, np.inf), first.indptr[:-1])
 
 
 def anchor_links(problem: Problem, random: np.random.Generator) -> tuple[Ints, Floats]:
