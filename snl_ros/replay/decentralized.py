@@ -92,8 +92,9 @@ class Swarm:
 
     def remove_anchors(self, ids: Iterable[str]) -> None:
         names = tuple(ids)
-        for holder in (self._known, *self.agents.values()):
-            holder.remove_anchors(names)
+        self._known.remove_anchors(names)
+        for robot in self._robots.values():
+            robot.agent.remove_anchors(names)
         self._site = Site(self.settings, self.dimension, self.anchors)
 
     def add_ranges(self, ranges: Ranges) -> None:

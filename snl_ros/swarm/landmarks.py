@@ -41,8 +41,9 @@ class Landmarks:
         paths: dict[int, float] = {}
         ages: dict[int, float] = {}
         direct = {}
-        overdue = np.maximum(view.age - view.interval, 0).tolist()
-        for name, peer, distance, late in zip(view.names, view.peers, view.distance.tolist(), overdue):
+        for name, peer, distance, late in zip(
+            view.names, view.peers, view.distance.tolist(), view.late.tolist()
+        ):
             if peer is None:
                 direct[key_of(name)] = distance, late, True
                 continue

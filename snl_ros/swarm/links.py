@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import groupby
 from statistics import median
 from typing import NamedTuple
 
@@ -13,6 +14,12 @@ TIMEOUT_INTERVALS = 4
 FIRST_INTERVAL_S = 0.1
 MAX_INTERVAL_S = 2.0
 """A longer gap is an outage, not the radio's pace."""
+
+POOL_S = 0.04
+"""About a round."""
+
+MAX_LATENCY_S = 1.0
+"""A range that comes later than this says little of the present."""
 
 SAME_INSTANT_S = 0.015
 """Ranges from a link's two ends that are this near in time are one epoch's, and are averaged."""
@@ -56,21 +63,26 @@ class Noise:
 class Link:
     """Ranges to one radio: those measured here (`own`) and those that its packets bring."""
 
-    def __init__(self, first: Reading, timeout_s: float | None) -> None:
+    def __init__(self, first: Reading, time: float, timeout_s: float | None) -> None:
+        self.newest: Reading = first
         self.own: Reading | None = None
         self.interval = FIRST_INTERVAL_S
         self._before: Reading | None = None
         self._timeout_s = timeout_s
-        self._renew(first)
+        self._renew(first, time)
 
-    def measure(self, readings: list[Reading], noise: Noise) -> None:
-        """Take the ranges of one round. A fast radio gives several, and their median stands for them."""
-        reading = readings[0] if len(readings) == 1 else Reading(*map(median, zip(*readings)))
-        if self.own is None or reading.time >= self.own.time:
-            self.own = reading
-            self._add(reading, noise)
+    def measure(self, readings: list[Reading], time: float, noise: Noise) -> None:
+        """Take the ranges that came in one round. Of a fast radio's, the median of each few stands for them."""
+        readings.sort(key=lambda reading: reading.time)
+        last = readings[-1].time
+        for _, group in groupby(readings, lambda reading: (last - reading.time) // POOL_S):
+            pool = list(group)
+            reading = pool[0] if len(pool) == 1 else Reading(*map(median, zip(*pool)))
+            if self.own is None or reading.time >= self.own.time:
+                self.own = reading
+                self._add(reading, time, noise)
 
-    def relay(self, reading: Reading, noise: Noise) -> None:
+    def relay(self, reading: Reading, time: float, noise: Noise) -> None:
         """Take the other end's newest range, which each of its packets repeats."""
         own, newest = self.own, self.newest
         # A time from another clock is only good to the delay, so a repeat is known by its value too.
@@ -79,17 +91,19 @@ class Link:
             if not repeat and own.time >= newest.time:
                 self.newest = own._replace(distance=(own.distance + reading.distance) / 2)
         elif repeat:
-            self._renew(reading)
+            self._renew(
+                reading, time if reading.time > newest.time + self.interval / 2 else self.came + POOL_S
+            )
         elif reading.time > newest.time:
-            self._add(reading, noise)
+            self._add(reading, time, noise)
 
-    def _renew(self, reading: Reading) -> None:
+    def _renew(self, reading: Reading, time: float) -> None:
         self.newest = reading
-        self.expiry = reading.time + (
-            self._timeout_s or max(MIN_TIMEOUT_S, TIMEOUT_INTERVALS * self.interval)
-        )
+        self.came: float = min(max(time - POOL_S, reading.time), reading.time + MAX_LATENCY_S)
+        """From when the range counts as growing old: its own time, or later if the driver was slow."""
+        self.expiry = self.came + (self._timeout_s or max(MIN_TIMEOUT_S, TIMEOUT_INTERVALS * self.interval))
 
-    def _add(self, reading: Reading, noise: Noise) -> None:
+    def _add(self, reading: Reading, time: float, noise: Noise) -> None:
         gap = reading.time - self.newest.time
         if gap > SAME_INSTANT_S:
             if self._before is None:
@@ -99,4 +113,4 @@ class Link:
             self.interval += 0.2 * (min(gap, 3 * self.interval, MAX_INTERVAL_S) - self.interval)
             self._before = self.newest
         if gap >= 0:
-            self._renew(reading)
+            self._renew(reading, time)

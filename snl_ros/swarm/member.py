@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..model import Floats, Settings
+from ..tracking.motion import FIRST_AGILITY
 from .acquiring import ROUNDS, Acquiring, Scene
 from .fix import Fix
 from .following import Following
@@ -16,6 +17,9 @@ from .track import Track
 
 SHORTCUT_ROUNDS = 5
 """Between two tries at placing a robot by its settled neighbours."""
+
+CALMER = 0.2
+"""Share of the usual first agility for a robot that hangs on others: brisk filters set a swarm swinging."""
 
 FOLD_S = 0.5
 """Links that stay off this long mean a fold."""
@@ -54,7 +58,7 @@ class Member:
     def start_from(self, fix: Fix) -> None:
         """Track from a position that was found another way."""
         position, velocity = np.split(fix.mean, 2)
-        self.phase = Following(Track(position, velocity, self._agility, fix.time, self._random))
+        self.phase = Following(self._track(position, velocity, fix.time, anchored=True))
         self._held_at, self._held = fix.time, True
 
     def step(self, scene: Scene, sequence: int, noise: float) -> None:
@@ -95,11 +99,18 @@ class Member:
                 return
         position = phase.position if place is None else place
         assert position is not None
-        track = Track(position, np.zeros(len(position)), self._agility, scene.time, self._random)
+        anchored = scene.view.peers.count(None) > len(position)
+        track = self._track(position, np.zeros(len(position)), scene.time, anchored=anchored)
         if place is None:
             track.handed_over = scene.time
         self.phase = Following(track)
         self._retry_at = scene.time + min(RETRY_S[0] * (2**self._attempts - 1) / 2, RETRY_S[1])
+
+    def _track(self, position: Floats, velocity: Floats, time: float, *, anchored: bool) -> Track:
+        agility = FIRST_AGILITY[: len(position)] * (1 if anchored else CALMER)
+        if self._agility is not None:
+            agility[:] = self._agility
+        return Track(position, velocity, agility, time, self._random, learn=self._agility is None)
 
     def _notice_anchors(self, scene: Scene) -> None:
         """When anchors come to hold the group, its position so far is in a frame of its own."""

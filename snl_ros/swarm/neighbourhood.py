@@ -72,10 +72,10 @@ class Neighbourhood:
             else:
                 self._counts["dropped_future"] += 1
         for other, readings in due.items():
-            link = self._link(other, readings[0], other in anchors)
+            link = self._link(other, readings[0], time, other in anchors)
             self._counts["ranges_used" if link else "dropped_unknown_id"] += len(readings)
             if link:
-                link.measure(readings, self.noise)
+                link.measure(readings, time, self.noise)
                 self.last_range = max(self.last_range, link.newest.time)
         return [
             Range(self.name, other, reading.distance, reading.sigma or math.nan, reading.time)
@@ -93,14 +93,14 @@ class Neighbourhood:
     def receive(self, sender: str, payload: bytes, time: float, dimension: int) -> None:
         peer = self.peers.get(sender)
         if peer is None:
-            self._counts["dropped_packet_stranger"] += 1
+            self._counts["dropped_stranger"] += 1
             return
         try:
             packet = decode(payload, peer.key, dimension)
             if peer.accept(packet, time, self.key):
                 self._counts["neighbour_restarts"] += 1
         except PacketError as error:
-            self._counts[f"dropped_packet_{error.kind}"] += 1
+            self._counts[f"dropped_{error.kind}"] += 1
             if error.kind not in ("repeated", "out_of_order"):
                 self.problem = time, f"dropped a packet from {sender!r}: {error}"
             return
@@ -108,8 +108,8 @@ class Neighbourhood:
         distance, age, sigma, _, _ = packet.links.get(self.key, NO_REPORT)
         if distance > 0:
             reading = Reading(distance, sigma, peer.sent - age)
-            if link := self._link(sender, reading, vouched=True):
-                link.relay(reading, self.noise)
+            if link := self._link(sender, reading, time, vouched=True):
+                link.relay(reading, time, self.noise)
                 self.last_range = max(self.last_range, link.newest.time)
 
     def choose(self, time: float, anchors: Container[str]) -> None:
@@ -161,10 +161,10 @@ class Neighbourhood:
                 reports[peer.key] = distance, time - at, sigma, pushes.get(name, 0.0), peer.lead
         return reports
 
-    def _link(self, name: str, first: Reading, vouched: bool) -> Link | None:
+    def _link(self, name: str, first: Reading, time: float, vouched: bool) -> Link | None:
         """The link to `name`, new if there is room. Anchors and neighbours are `vouched`: they always fit."""
         if name not in self.links and (vouched or (len(self.links) < MAX_RADIOS and self._is_robot(name))):
-            self.links[name] = Link(first, self._settings.link_timeout_s)
+            self.links[name] = Link(first, time, self._settings.link_timeout_s)
         return self.links.get(name)
 
     def _is_robot(self, name: str) -> bool:

@@ -25,7 +25,7 @@ SIGMA_PER_MEDIAN = 1.8
 OFFSET_S = 1.5
 """Time constant of the offset where the geometry pins it well: slow, so that a fold is not learnt as one."""
 
-ANCHORED_OFFSET_S = 0.25
+ANCHORED_OFFSET_S = 0.6
 """The same for a robot that its anchors keep from folding."""
 
 OFFSET_PRIOR_M = 0.2

@@ -85,7 +85,7 @@ class Screen:
         belief = robust.weights(np.copysign(news, residual) / scale)
         jumped = belief < robust.REJECTED_WEIGHT
         weights = np.minimum(KNEE_SIGMAS * scale / (size + 1e-12), 1.0)
-        count, links = np.count_nonzero(jumped), len(residual)
+        count, links = int(np.count_nonzero(jumped)), len(residual)
         spare = min(max(MAX_EXCUSED_SHARE * links, 1), links - self._dimension - 1)
         if count > spare and self.proven and residual[jumped].min(initial=1) > 0:
             spare = min(MAX_BLOCKED_SHARE * links, links - self._dimension)

@@ -40,9 +40,6 @@ FRESH_S = 0.6
 SETTLING_S = 1.2
 """By then it has arrived, unless it is in a fold."""
 
-FIRST_AGILITY = motion.FIRST_AGILITY / 5
-"""Calmer than the localizer's, since a brisk filter sets a swarm's flexible parts swinging."""
-
 FIRST_SPEED_M_S = 1.0
 MARGINAL_S = 1.0
 """Over which the draws are averaged."""
@@ -62,15 +59,17 @@ class Track:
         self,
         position: Floats,
         velocity: Floats,
-        agility: float | None,
+        agility: Floats,
         time: float,
         random: np.random.Generator,
+        *,
+        learn: bool,
     ) -> None:
         d = self._dimension = len(position)
         self.time, self._random = time, random
         self.mean = np.concatenate([position, velocity])
-        self.agility = FIRST_AGILITY[None, :d] if agility is None else np.full((1, d), agility)
-        self._memory = np.zeros((1, d, 3)) if agility is None else None
+        self.agility = agility[None]
+        self._memory = np.zeros((1, d, 3)) if learn else None
         self._identity = np.eye(d)
         self.samples = np.zeros((d, SAMPLES))
         self.marginal = PRIOR_SIGMA_M**2 * self._identity
@@ -116,7 +115,8 @@ class Track:
         if len(view) and dt > 0:
             share = np.minimum(dt / view.interval, 1.0)
             self._fit(view, limits, share, dt, robust=robust)
-            self._filter(float(share.sum()) / len(view), dt)
+            total = float(share.sum())
+            self._filter(total / len(view), float(share @ view.age) / total, dt)
         self.point, self.mean[:d] = limits.clip(self.point), limits.clip(self.mean[:d])
 
     def _fit(self, view: View, limits: Limits, share: Floats, dt: float, *, robust: bool) -> None:
@@ -135,9 +135,11 @@ class Track:
             stiffness[2, 2] += 1 / limits.altitude[1]
 
         impedance = IMPEDANCE * variance
-        weights, wanted = 1 / (believed + impedance * view.mutual), self.residual + view.push
+        weights, wanted = 1 / (believed + impedance * (view.push != 0)), self.residual + view.push
         pulls = directions.T * weights
-        step = np.linalg.solve(pulls @ directions + stiffness, pulls @ wanted + force)
+        # The ranges' curvature. Without it the point would chatter across a plane of neighbours.
+        bend = weights @ (np.abs(self.residual) / (lengths + view.distance + 1e-6)) * 2 * self._identity
+        step = np.linalg.solve(pulls @ directions + stiffness + bend, pulls @ wanted + force)
         self.point = self.point + step
         self._push += FORCE_GAIN * (impedance * weights * (wanted - directions @ step) - self._push)
         self._sample(view, directions, believed, stiffness, dt)
@@ -156,17 +158,22 @@ class Track:
         gain = min(max(dt / MARGINAL_S, 3 / (2 + self._rounds)), 1.0)
         self.marginal = self.marginal + gain * (self.samples @ self.samples.T / SAMPLES - self.marginal)
 
-    def _filter(self, share: float, dt: float) -> None:
-        """Take the point as a measurement, of which one round is only a `share`."""
+    def _filter(self, share: float, age: float, dt: float) -> None:
+        """Take the point as a measurement, of which one round is only a `share`.
+
+        It is one of the position `age` ago, carried forward by the filter's own velocity. Taken as one of
+        the present, it would confirm that velocity, and with late ranges the robot would run away.
+        """
         d, before = self._dimension, self.covariance
         if self.fresh:
             self.mean[:d] = self.point
             return
-        lead = self.point - self.mean[:d]
-        gain = np.linalg.solve(before[:d, :d] + RINGING * self.marginal / share, before[:d]).T
-        correction, after = gain @ lead, before - gain @ before[:d]
+        lead, seen = self.point - self.mean[:d], before[:d] - age * before[d:]
+        gain = np.linalg.solve(seen[:, :d] - age * seen[:, d:] + RINGING * self.marginal / share, seen).T
+        correction, after = gain @ lead, before - gain @ seen
         self.mean, self.covariance = self.mean + correction, (after + after.T) / 2
-        self.lag += min(dt / LAG_S, share / 2) * (lead - correction[:d] - self.lag)
+        self.point = self.point + age * correction[d:]
+        self.lag += min(dt / LAG_S, share / 2) * (self.point - self.mean[:d] - self.lag)
         excess = 1 - self.marginal.trace() / (self.lag @ self.lag + 1e-30)
         if excess > 0:
             missed = np.concatenate([self.lag, self.lag / LAG_S])

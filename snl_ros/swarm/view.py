@@ -55,32 +55,32 @@ class View:
         return self.table[:, 0]
 
     @property
-    def age(self) -> Floats:
-        """Of each range."""
+    def variance(self) -> Floats:
         return self.table[:, 1]
 
     @property
-    def variance(self) -> Floats:
+    def age(self) -> Floats:
+        """Of each range."""
         return self.table[:, 2]
 
     @property
     def interval(self) -> Floats:
-        """Each link's usual time between ranges."""
+        """The time that a range stands for: the link's usual interval, or far more once it is late."""
         return self.table[:, 3]
+
+    @property
+    def late(self) -> Floats:
+        """For how long each link's next range has been due."""
+        return self.table[:, 4]
 
     @property
     def spread(self) -> Floats:
         """The other end's own sigma."""
-        return self.table[:, 4]
-
-    @property
-    def push(self) -> Floats:
-        """What the other end last said of this link's force."""
         return self.table[:, 5]
 
     @property
-    def mutual(self) -> Floats:
-        """1 where the other end also moves to fit this link, else 0."""
+    def push(self) -> Floats:
+        """What the other end last said of this link's force; 0 if it does not move to fit the link."""
         return self.table[:, 6]
 
     @property
@@ -112,38 +112,29 @@ def look(around: Neighbourhood, site: Site, time: float, offset: float, wander: 
         if (peer is None and name not in site.anchors) or time > link.expiry:
             continue
         distance, sigma, taken = link.newest
-        age = time - taken
         # A range that outlives its interval would otherwise count again and again.
-        overdue = max(age / link.interval, 1.0) ** 2
+        late = max(time - link.came - link.interval, 0.0)
+        overdue = (1 + late / link.interval) ** 2
+        timing = time - taken, link.interval * overdue, late
         if name in site.anchors:
             distance = site.length(around.name, name, distance, offset)
             variance = ((sigma or noise) ** 2 + wander**2) * overdue + site.variance[site.index[name]]
             variance *= site.dilution(name, distance)
-            row = (distance, age, variance, link.interval, 0, 0, 0, *site.anchors[name], *exact)
-            anchors.append((name, None, None, row))
+            anchors.append(
+                (name, None, None, (distance, variance, *timing, 0, 0, *site.anchors[name], *exact))
+            )
         elif peer is not None and peer.packet is not None and peer.speaks(time):
-            state, push = peer.packet.state, peer.push
+            state = peer.packet.state
             # Both ends must correct and weigh a link alike, or it would push the pair along.
             distance = site.length(around.name, name, distance, (offset + state.offset) / 2)
             white = sigma**2 or (noise**2 + (fixed or state.noise) ** 2) / 2
             silence = max(time - peer.heard - link.interval, 0.0)
             variance = (white + wander**2) * overdue + (SURPRISE_M_S * silence) ** 2
             point = [x + v * (taken - peer.sent) for x, v in zip(state.position, state.velocity)]
-            row = (
-                distance,
-                age,
-                variance,
-                link.interval,
-                state.spread,
-                push,
-                push != 0,
-                *point,
-                *state.samples,
-            )
+            row = (distance, variance, *timing, state.spread, peer.push, *point, *state.samples)
             robots.append((name, peer, state, row))
     if len(anchors) > MAX_ANCHORS_USED:
-        anchors = sorted(
-            sorted(anchors, key=lambda entry: entry[3][0])[:MAX_ANCHORS_USED], key=lambda e: e[0]
-        )
+        anchors.sort(key=lambda entry: entry[3][0])
+        anchors = sorted(anchors[:MAX_ANCHORS_USED], key=lambda entry: entry[0])
     names, peers, states, rows = zip(*anchors, *robots) if anchors or robots else ((), (), (), ())
     return View(names, peers, states, np.array(rows, float).reshape(-1, 7 + d + d * SAMPLES), d)

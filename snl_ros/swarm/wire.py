@@ -1,4 +1,4 @@
-"""A packet's bytes, and the checks that bytes from outside must pass. docs/decentralized.md has the layout."""
+"""A packet's bytes, and the checks that they must pass. docs/decentralized.md has the layout."""
 
 from __future__ import annotations
 

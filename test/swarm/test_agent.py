@@ -68,7 +68,7 @@ def test_bad_packets_are_dropped_and_counted_and_a_restarted_neighbour_is_taken_
     for payload in payloads:
         agent.receive("n", payload, 0.01)
     agent.receive("stranger", from_neighbour(8), 0.01)
-    counts = {key.removeprefix("dropped_packet_"): n for key, n in agent.health().counts.items()}
+    counts = {key.removeprefix("dropped_"): n for key, n in agent.health().counts.items()}
     assert counts == {
         **{
             "ranges_used": 5,

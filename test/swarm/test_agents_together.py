@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from snl_ros.model import Altitude, Positions, Status
+from snl_ros.model import Altitude, Positions, Ranges, Status
 
 SPARSE = {"robots": 9, "anchors": 4, "dimension": 2, "neighbours": 6, "noise": 0.1}
 
@@ -44,9 +44,21 @@ def test_long_delays_do_not_drag_a_moving_swarm(Flight):
     Flight({"swarm.delay_s": 0.15}, speed=2).fly(2.5).fly(4).assert_right(0.2)
 
 
+def test_ranges_that_come_late_and_in_bursts_do_not_make_robots_run_away(Flight):
+    flight, held = Flight(), []
+
+    def every_fourth(ranges):
+        held.append(ranges)
+        return Ranges.join(held[-6:-2] if len(held) % 4 == 2 else [])
+
+    flight.fly(2, every_fourth).fly(6, every_fourth).assert_right(0.6)
+
+
 @pytest.mark.parametrize("fault", [{"spikes": 0.1}, {"blocked": 0.1}])
 def test_spikes_and_blocked_paths_are_discounted(Flight, fault):
-    Flight(**fault).fly(1.5).fly(3.5).assert_right(0.14)
+    flight = Flight(**fault).fly(3.5)
+    assert flight.confidently_wrong < 0.02
+    flight.fly(5.5).assert_right(0.14)
 
 
 def test_the_noise_and_a_common_offset_are_learnt(Flight):

@@ -7,7 +7,7 @@ from snl_ros.replay.decentralized import Swarm
 
 
 def noisy_ring(dimension):
-    """Six robots that each range to two others, so that blocks share entries of robots that are no neighbours."""
+    """Rings with few chords, so that robots that are no neighbours hold the same entries."""
     random = np.random.default_rng(3)
     anchors = np.array([[0, 0, 0], [10, 0, 8], [10, 10, 0], [0, 10, 8]], float)[:, :dimension]
     points = np.concatenate([random.uniform(2, 8, (6, dimension)), anchors]) + 1000
