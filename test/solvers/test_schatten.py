@@ -125,6 +125,18 @@ def test_a_sensor_without_a_guess_is_placed_with_the_rest():
     assert rmsd(solvers.solve(network.problem, SCHATTEN, WarmStart(guess)).positions, network.truth) < 1e-4
 
 
+def test_a_spike_is_forgotten_within_two_ticks():
+    network = unit_disk(6, 4, 2, noise=0.002)
+    spiked = replace(network.problem, distance=network.problem.distance + 20 * (np.arange(39) == 0))
+    solution = solvers.solve(spiked, SCHATTEN)
+    errors = []
+    for _ in range(2):
+        solution = solvers.solve(network.problem, SCHATTEN, WarmStart(solution.positions, solution.state))
+        errors.append(rmsd(solution.positions, network.truth))
+    assert errors[0] < 0.05
+    assert errors[1] < 0.005
+
+
 def test_a_vanishing_sigma_still_gives_the_exact_layout():
     network = unit_disk(6, 4, 2)
     solution = solvers.solve(replace(network.problem, sigma=np.full(len(network.sigma), 1e-9)), SCHATTEN)

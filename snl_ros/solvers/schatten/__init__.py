@@ -34,11 +34,14 @@ LEAST_SPREAD = 1e-3
 AGREEMENT = 1e-5
 """Widths. Ranges that the exact form meets this closely agree with each other."""
 
+MOST_NOISE = 0.05
+"""Widths. A larger misfit is a spike. Taken for noise, it would let the Schatten term shrink the network."""
+
 
 def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
     """The cost is π in the unit box. The details add the `fit` that was used and the `potentials`.
 
-    The state is the noise that the exact form revealed, so that the next tick need not try it again.
+    Ranges without a sigma get the misfit of the exact form or, through the state, of the last tick.
     """
     if len(problem.ends) > MAX_LINKS:
         raise SolverError(
@@ -55,7 +58,7 @@ def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -
         solution, noise = _reduce(problem, options, warm, None)
         if noise < AGREEMENT and options.fit is None:
             return solution
-    solution, _ = _reduce(problem, options, warm, np.full(len(problem.ends), noise))
+    solution, noise = _reduce(problem, options, warm, np.full(len(problem.ends), min(noise, MOST_NOISE)))
     return replace(solution, state=noise)
 
 
@@ -69,8 +72,11 @@ def _reduce(
     else:
         programme, factors = forms.noisy(problem, start, options.p, options.weight, sigma)
     history = []
-    for last in islice(descend(programme, factors, options.tolerance), options.max_iterations + 1):
-        history.append((last.cost, last.potential))
+    try:
+        for last in islice(descend(programme, factors, options.tolerance), options.max_iterations + 1):
+            history.append((last.cost, last.potential))
+    except np.linalg.LinAlgError:
+        raise SolverError("solver schatten ran out of precision on this network; use solver auto") from None
     costs, potentials = zip(*history)
     lifted = last.factors[0] @ last.factors[0].T
     details = {"fit": "exact" if sigma is None else "squares", "potentials": potentials}
