@@ -44,7 +44,10 @@ def _from_tables(path: Path) -> Storage:
             key: _channel(name, kind, definitions)
             for key, name, kind in database.execute("SELECT id, name, type FROM topics")
         }
-        query = "SELECT topic_id, count(*), min(timestamp), max(timestamp) FROM messages GROUP BY topic_id"
+        query = (
+            "SELECT topic_id, count(*), min(timestamp), max(timestamp) FROM messages "
+            "WHERE typeof(timestamp) = 'integer' GROUP BY topic_id"
+        )
         totals = [row for row in database.execute(query) if row[0] in channels]
     for key, count, _, _ in totals:
         storage.counts[channels[key]] += count

@@ -92,6 +92,14 @@ def test_a_file_with_no_messages_is_refused(tmp_path, content, message):
         Bag(tmp_path / "a.bag")
 
 
+def test_a_row_whose_time_is_corrupt_is_damage_and_not_a_crash(new, record, tmp_path):
+    folder = record(tmp_path, "sqlite3", rangings(new, 3))
+    with contextlib.closing(sqlite3.connect(data_file(folder))) as database, database:
+        database.execute("UPDATE messages SET timestamp = x'00' WHERE id = 2")
+    with Bag(folder) as bag:
+        assert values(bag) == [0, 2] and bag.warnings
+
+
 def without_definitions(folder):
     with contextlib.closing(sqlite3.connect(data_file(folder))) as database:
         database.execute("DROP TABLE message_definitions")
