@@ -21,8 +21,8 @@ from .graph import incidence
 SINKHORN_ROUNDS = 10_000
 SINKHORN_TOLERANCE = 1e-10
 
-MAX_DESIGNED_SENSORS = 60
-"""Past this many, a design takes cvxpy more than a minute."""
+MAX_DESIGNED_SENSORS = 50
+"""Past this many, a design can take cvxpy more than a minute."""
 
 MARGIN = 1e-3
 """A designed W is shrunk by this share, so that Z ⪰ W holds in spite of the SDP solver's tolerance."""
