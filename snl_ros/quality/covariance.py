@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model import Bools, Floats, Ints, Problem
-from ..solvers.auto.descent import Point
+from ..solvers.auto.descent import Point, altitude_weights
 from ..solvers.factors import Factor
 from ..solvers.normal import NormalMatrix
 
@@ -15,8 +15,8 @@ FLAT = 3.0
 """A node is flat while its least information is below this many times what curvature alone gives.
 Its two mirror images are then less than three sigmas apart, and form one shallow minimum."""
 
-CURVATURE_SHARE = 0.5
-"""Of that second-order information, how much is trusted."""
+FLAT_FAN = 0.06
+"""And its links leave that plane by a mean squared sine below this, about 14°."""
 
 LOOSE_PRIOR, ADRIFT_PRIOR = 1e-11, 1e-6
 """As shares of a node's information: what keeps a free node, and a group adrift, from infinite variance."""
@@ -26,10 +26,8 @@ LOOSE_PRIOR, ADRIFT_PRIOR = 1e-11, 1e-6
 class Spread:
     covariances: Floats
     """(count, d, d)"""
-    flat: Bools
-    """(count,): the node lies in the plane of all that it ranges to, so only curvature holds it there."""
     play: Floats
-    """(count, d): for a flat node, how far it can leave that plane unnoticed."""
+    """(count, d): for a node in the plane of all that it ranges to, how far it can leave it unnoticed; else 0."""
 
 
 def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools, offset_weight: float) -> Spread:
@@ -47,18 +45,11 @@ def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools, offset_wei
     diagonal[:count] = np.where(adrift >= 0, ADRIFT_PRIOR, LOOSE_PRIOR)[:, None] * strength[:count, None]
     diagonal[count:] = priors[:, None]
     if problem.altitude is not None:
-        diagonal[:count, -1] += np.nan_to_num(
-            np.maximum(problem.altitude[:, 1], 1e-4) ** -2.0 + 0 * problem.altitude[:, 0]
-        )
+        diagonal[:count, -1] += altitude_weights(problem.altitude)
     extra = diagonal[:, :, None] * np.eye(d)
-
-    # A step s out of the plane lengthens a link by s²/2l, which the linear model does not see.
-    lengths = np.maximum(point.lengths, 3 / np.sqrt(point.weights))
-    curvature = np.sqrt(matrix.total(point.weights / (2 * lengths) ** 2))[:count] + 1e-300
-    values, vectors = np.linalg.eigh((matrix.blocks(point.directions, point.weights) + extra)[:count])
-    flat = firm & (values[:, 0] < FLAT * curvature)
-    normals = vectors[:, :, 0] * flat[:, None]
-    extra[:count] += (CURVATURE_SHARE * curvature)[:, None, None] * outer(normals) / 4
+    play = _play(matrix, point, extra[:count]) * firm[:, None]
+    reach = np.einsum("nd,nd->n", play, play)[:, None, None]
+    extra[:count] += outer(play) / (4 * reach**2 + 1e-300)  # A sigma of twice the play, at the most.
 
     factor = matrix.factor(point.directions, weights, extra)
     covariances = factor.marginals()[:count]
@@ -68,7 +59,21 @@ def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools, offset_wei
     response = factor.solve(force, tolerance=1e-2)
     information = max(float(weights.sum() - np.vdot(force, response)), 0.0)
     covariances += outer(response[:count]) / (information + offset_weight)
-    return Spread(covariances, flat, normals * np.sqrt(2 / curvature)[:, None])
+    return Spread(covariances, play)
+
+
+def _play(matrix: NormalMatrix, point: Point, priors: Floats) -> Floats:
+    """A step s across a link lengthens it by s²/2l, which is all that holds a flat node in its plane."""
+    count = len(priors)
+    lengths = np.maximum(point.lengths, 3 / np.sqrt(point.weights))
+    curvature = np.sqrt(matrix.total(point.weights / (2 * lengths) ** 2))[:count] + 1e-100
+    values, vectors = np.linalg.eigh(matrix.blocks(point.directions, point.weights)[:count] + priors)
+    normals, flat = vectors[:, :, 0], values[:, 0] < FLAT * curvature
+    if flat.any():
+        # One very short link also has a large curvature, wherever the others point.
+        fan = matrix.blocks(point.directions, np.ones(len(lengths)))[:count]
+        flat &= np.einsum("ni,nij,nj->n", normals, fan, normals) < FLAT_FAN * np.einsum("nii->n", fan)
+    return normals * (flat * np.sqrt(2 / curvature))[:, None]
 
 
 def outer(vectors: Floats) -> Floats:

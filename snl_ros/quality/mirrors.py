@@ -17,8 +17,6 @@ from ..solvers.auto.pieces import Pieces, mirrored
 class Images:
     shifts: Floats
     """(count, d): from each sensor to its image; zero if the image fits clearly worse."""
-    gaps: Floats
-    """(count,): the χ² by which the image fits worse; infinite if it was not worth refining."""
     distinct: Bools
     """(count,): the image fits about as well, and a worse fit lies between the two."""
 
@@ -32,17 +30,13 @@ def mirror_images(
     `groups(...)` tries each group against its anchors. The nodes outside a piece give way as far as their
     `covariances` allow. The problem's bounds and altitudes count as evidence.
     """
-    shifts, gaps = np.zeros(positions.shape), np.full(problem.count, np.inf)
-    distinct = np.zeros(problem.count, bool)
-    if (labels < 0).all():
-        return Images(shifts, gaps, distinct)
+    shifts, distinct = np.zeros(positions.shape), np.zeros(problem.count, bool)
     pieces = Pieces.cut(problem, positions, labels)
     here, loss = positions[pieces.nodes], loss[pieces.links]
     if covariances is not None:
         loss = replace(loss, weights=_yielding(pieces, here, loss.weights, covariances))
     images, rises = mirrored(pieces, loss, here)
     close = (rises < CLOSE_CALL)[pieces.labels]
-    gaps[pieces.nodes] = rises[pieces.labels]
     if close.any():
         start, between = (
             pieces.costs(evaluate(pieces.problem, loss, x)) for x in (here, (here + images) / 2)
@@ -50,7 +44,7 @@ def mirror_images(
         apart = between - start > np.maximum(rises, 0) + 0.1
         shifts[pieces.nodes] = (images - here) * close[:, None]
         distinct[pieces.nodes] = close & (apart | (rises < -CLOSE_CALL))[pieces.labels]
-    return Images(shifts, gaps, distinct)
+    return Images(shifts, distinct)
 
 
 def _yielding(pieces: Pieces, positions: Floats, weights: Floats, covariances: Floats) -> Floats:

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from ..model import Bools, Floats, Ints, Problem
 from ..solvers.auto.frames import Frames
-from ..solvers.geometry import adjacency
+from ..solvers.geometry import adjacency, per_sensor
 from ..solvers.normal import NormalMatrix
 
 RIDGE = 1e-9
@@ -31,7 +31,7 @@ def held(problem: Problem, frames: Frames) -> tuple[Bools, Bools]:
     """
     count, d = problem.count, problem.dimension
     made_up = count + len(problem.anchors) + np.arange(d + 2)
-    degrees = np.bincount(problem.ends.ravel(), minlength=count)[:count]
+    degrees = per_sensor(problem)
     leaders = np.lexsort((degrees, frames.labels))[np.cumsum(np.bincount(frames.labels)) - 1]
     extra = [(leader, made_up[0]) for leader in leaders[(frames.anchors == d) & ~frames.adrift]]
     if problem.altitude is not None:
@@ -51,7 +51,7 @@ def held(problem: Problem, frames: Frames) -> tuple[Bools, Bools]:
     return rigid & ~(alone & frames.adrift[frames.labels]), unique
 
 
-def _clique(graph: csr_matrix, first: int, degrees: Ints, size: int) -> list[int]:
+def _clique(graph: csr_matrix, first: int, degrees: Floats, size: int) -> list[int]:
     """Up to `size` well-linked nodes that all range to each other."""
     clique, common = [first], graph[first].indices
     while len(common) and len(clique) < size:

@@ -59,6 +59,12 @@ def evaluate(problem: Problem, loss: Loss, positions: Floats) -> Point:
     return point
 
 
+def altitude_weights(altitude: Floats) -> Floats:
+    """One over each sensor's variance of altitude; zero without one."""
+    z, sigma = altitude.T
+    return np.where(np.isfinite(z + sigma), np.maximum(sigma, LEAST_ALTITUDE_SIGMA_M) ** -2.0, 0)
+
+
 def _add_axis_terms(problem: Problem, loss: Loss, point: Point) -> None:
     shape = point.positions.shape
     weights, forces, costs = np.zeros(shape), np.zeros(shape), np.zeros(problem.count)
@@ -68,10 +74,8 @@ def _add_axis_terms(problem: Problem, loss: Loss, point: Point) -> None:
         forces += weights * inward
         costs += (forces * inward).sum(axis=1)
     if problem.altitude is not None:
-        z, sigma = problem.altitude.T
-        known = np.isfinite(z + sigma)
-        weight = np.where(known, np.maximum(sigma, LEAST_ALTITUDE_SIGMA_M) ** -2.0, 0)
-        upward = np.where(known, z - point.positions[:, -1], 0)
+        weight = altitude_weights(problem.altitude)
+        upward = np.where(weight > 0, problem.altitude[:, 0] - point.positions[:, -1], 0)
         weights[:, -1] += weight
         forces[:, -1] += weight * upward
         costs += weight * upward**2
@@ -92,6 +96,11 @@ class Descent:
         self.costs: list[float] = []
         self.converged = False
 
+    def force(self, point: Point) -> Floats:
+        """(count, d): minus half the cost's gradient."""
+        force = self.matrix.pull(point.directions * (point.weights * point.residuals)[:, None])
+        return force if point.axis_forces is None else force + point.axis_forces
+
     def factor(self, point: Point, damping: Floats | float = LEAST_DAMPING) -> Factor:
         diagonal = np.empty(point.positions.shape)
         diagonal[:] = damping * (float(point.weights.sum()) / max(len(point.weights), 1) or 1.0)
@@ -105,9 +114,7 @@ class Descent:
         damping: Floats | float = LEAST_DAMPING
         factor, promise, self.converged = None, 0.0, False
         for _ in range(steps):
-            force = self.matrix.pull(point.directions * (point.weights * point.residuals)[:, None])
-            if point.axis_forces is not None:
-                force += point.axis_forces
+            force = self.force(point)
             factor = factor or self.factor(point, damping)
             move = factor.solve(force, tolerance=0.03)
             before, promise = promise, float(np.vdot(move, force))

@@ -1,0 +1,124 @@
+"""What the graph, the local geometry and the mirror images say about the best fit of a network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model import Bools, Floats, Ints, Problem
+from ..solvers.auto import Fit
+from ..solvers.auto.descent import evaluate
+from ..solvers.auto.frames import Frames
+from ..solvers.auto.search import MAX_LINKS_TO_FLIP
+from ..solvers.geometry import among, groups, per_sensor
+from .covariance import Spread, outer, spread
+from .mirrors import mirror_images
+from .rigidity import held
+
+ELSEWHERE = 4.0
+"""Sigmas from which another position is a different answer, and no longer this one's error."""
+
+UPRIGHT = 0.9
+"""A direction is vertical when its z is at least this share of its length."""
+
+
+@dataclass(eq=False)
+class Doubts:
+    covariances: Floats
+    loose: Bools
+    """The sensor can move without changing a range."""
+    adrift: Bools
+    """Its whole group can."""
+    ambiguous: Bools
+    sideways: Bools
+    """Its other position differs in more than the height."""
+
+    def add(self, shifts: Floats, distinct: Bools) -> None:
+        """Take in another position for each sensor, and widen the covariance to cover it.
+
+        A `distinct` one may as well be the true one. Any other is the far end of this one's error.
+        """
+        level = np.einsum("nd,nd->n", shifts[:, :2], shifts[:, :2])
+        far = level > ELSEWHERE**2 * np.einsum("nii->n", self.covariances[:, :2, :2])
+        self.sideways |= distinct & (far | (shifts.shape[1] == 2))
+        self.ambiguous |= distinct
+        self.covariances = self.covariances + outer(shifts) * np.where(distinct, 1 / 2, 1 / 9)[:, None, None]
+
+    def is_elsewhere(self, shifts: Floats) -> Bools:
+        scaled = np.linalg.solve(self.covariances, shifts[:, :, None])[:, :, 0]
+        return np.einsum("nd,nd->n", shifts, scaled) > ELSEWHERE**2
+
+
+def doubts_about(problem: Problem, fit: Fit, size: float, *, offset_known: bool) -> Doubts:
+    """Every sensor of `problem` has a link. `size` is the width of the site."""
+    if fit.offset:
+        problem = replace(problem, distance=problem.distance - fit.offset)
+    believed = problem if fit.inliers.all() else among(problem, np.ones(problem.count, bool), fit.inliers)[0]
+    variance = float(np.median(fit.variances))
+    frames = Frames.of(believed, thickness=variance**0.5)
+    adrift = frames.adrift[frames.labels]
+    rigid, unique = held(believed, frames)
+
+    # Unless it was given or measured, an offset as large as the noise may hide in the ranges.
+    offset_weight = np.inf if offset_known else 0.0 if fit.offset else 1 / variance
+    point = evaluate(believed, fit.loss[fit.inliers], fit.positions)
+    local = spread(believed, point, np.where(adrift, frames.labels, -1), rigid, offset_weight)
+    loose = ~rigid | (np.einsum("nii->n", local.covariances) > size**2)
+    doubts = Doubts(_bounded(local.covariances, size), loose, adrift, *np.zeros((2, problem.count), bool))
+    _add_flat(doubts, problem, fit.positions, local)
+
+    # A lone doubtful node on d links has one mirror image, and geometry or the bounds can rule that out.
+    hinges = groups(problem.count, believed.ends[_between(believed, ~unique)])
+    hinged = ~unique & ((np.bincount(hinges)[hinges] > 1) | (per_sensor(believed) < problem.dimension))
+    _add_mirrors(doubts, problem, fit, frames, np.where(hinged, hinges, -1))
+
+    # These have places that no single reflection finds, about as far off as their links are long.
+    reach = per_sensor(problem, problem.distance) / per_sensor(problem)
+    doubts.covariances += ((hinged | loose) * reach**2 / 2)[:, None, None] * np.eye(problem.dimension)
+    doubts.ambiguous |= hinged
+    doubts.sideways |= hinged
+    return doubts
+
+
+def _between(problem: Problem, sensors: Bools) -> Bools:
+    """The links that join two of the `sensors`."""
+    chosen = np.concatenate([sensors, np.zeros(len(problem.anchors), bool)])
+    return chosen[problem.ends[:, 0]] & chosen[problem.ends[:, 1]]
+
+
+def _add_flat(doubts: Doubts, problem: Problem, positions: Floats, local: Spread) -> None:
+    """A node in the plane of all that it ranges to may be on either side, unless a bound closes one."""
+    two_sided = local.play.any(axis=1)
+    if problem.bounds is not None:
+        for probe in (positions + local.play, positions - local.play):
+            two_sided &= (probe == probe.clip(*problem.bounds.T)).all(axis=1)
+    doubts.add(local.play * two_sided[:, None], two_sided)
+    doubts.sideways |= two_sided & (np.abs(local.play[:, -1]) < UPRIGHT * np.linalg.norm(local.play, axis=1))
+
+
+def _add_mirrors(doubts: Doubts, problem: Problem, fit: Fit, frames: Frames, hinges: Ints) -> None:
+    """Each node alone, each group against its anchors, each part on a hinge, and what the solver met."""
+    together = np.bincount(frames.labels)[frames.labels] > 1
+    testable = ~doubts.loose & ((per_sensor(problem) <= MAX_LINKS_TO_FLIP) | ~together)
+    loss, covariances = fit.fair_loss, doubts.covariances
+    for labels in (
+        np.where(testable, np.arange(problem.count), -1),
+        np.where(together & ~doubts.adrift, frames.labels, -1),
+        np.where(doubts.loose, -1, hinges),
+    ):
+        if labels.max() >= 0:
+            images = mirror_images(problem, fit.positions, loss, labels, covariances)
+            doubts.add(images.shifts, images.distinct)
+    if fit.rivals is not None:
+        shifts = np.nan_to_num(fit.rivals - fit.positions)
+        doubts.add(shifts, doubts.is_elsewhere(shifts))
+
+
+def _bounded(covariances: Floats, size: float) -> Floats:
+    """Positive definite, and no wider than the site."""
+    values, vectors = np.linalg.eigh(covariances)
+    values = np.minimum(values, size**2)
+    values = np.maximum(values, np.maximum(1e-10 * values[:, -1:], (1e-12 * size) ** 2))
+    bounded = (vectors * values[:, None, :]) @ vectors.transpose(0, 2, 1)
+    return (bounded + bounded.transpose(0, 2, 1)) / 2
