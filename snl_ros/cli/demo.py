@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 START_PATIENCE_S = 90.0
 """How long the nodes may take to publish a first robot, on a slow and busy computer."""
 
-MAX_AGENTS = 30
-"""Each is a process of its own on this one computer."""
+MAX_AGENTS = 20
+"""Each is a process, and Fast DDS finds only 32 when it is kept to one computer."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     )
     _check(args)
     # The demo has no business on the network, nor on the topics of real robots.
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     namespace, start, simulation = f"/snl_demo_{os.getpid()}", time.time(), Simulation(scenario)
     print(
         f"{scenario.robots} drones ({scenario.deaf} hearing no anchor), {scenario.anchors} anchors, "

@@ -19,11 +19,12 @@ from .outlets import Outlets
 class AgentNode(EstimatingNode):
     def __init__(self) -> None:
         super().__init__("agent")
+        self.open_config()
         robot = self.option("id", "", "This robot's id, as its ranges name it after `aliases`.")
         if not robot:
             raise SettingError("""setting id: name this robot, as in -p "id:='uav1'\"""")
         under = self.option("input_namespace", "", "Where this robot's own input topics lie. Unset: shared.")
-        self.configure("agent")
+        self.configure()
         self.estimator = Agent(check_id(robot), self.settings, self.anchors)
         self.outlets = Outlets(self, _narrowed(self.settings, robot), swarm=False)
         self.intake = Intake(self, self.settings, self.anchors, under=under)

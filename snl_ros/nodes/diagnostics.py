@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
@@ -15,8 +15,8 @@ from . import ros
 PERIOD_S = 1.0
 """What ROS's diagnostic tools expect."""
 
-REPEAT_S = 10.0
-"""A warning whose text changes is logged again no sooner than this. Any other is logged once."""
+PAUSES_S = (10.0, 160.0)
+"""A warning is logged again only if its text changes, after a pause that doubles between these two."""
 
 MAX_LINES = 20
 """Warnings that one report logs, and warnings or robots that it lists."""
@@ -25,12 +25,18 @@ FAILURE = "failure"
 """The key of the warning that no estimate could be made, which is the only one of level ERROR."""
 
 
+class _Logged(NamedTuple):
+    text: str
+    pause: float
+    until: float
+
+
 class Diagnostics:
     def __init__(self, node: Node, name: str) -> None:
         self._node, self._name = node, name
         self._build = Messages(ros.message_class, frame_id="")
         self._publisher = ros.advertise(node, DiagnosticArray, "/diagnostics", ros.RELIABLE)
-        self._logged: dict[str, tuple[float, str]] = {}
+        self._logged: dict[str, _Logged] = {}
 
     def report(self, health: Health, summary: str) -> None:
         self._log(health.warnings)
@@ -51,19 +57,16 @@ class Diagnostics:
         return self._build.diagnostic(f"{self._name}: {part}", level, text, values, self._name)
 
     def _log(self, warnings: Mapping[str, str]) -> None:
-        now = time.monotonic()
-        logged = {
-            key: last for key, last in self._logged.items() if key in warnings or now - last[0] < REPEAT_S
+        now, lines = time.monotonic(), 0
+        self._logged = {
+            key: last for key, last in self._logged.items() if key in warnings or now < last.until
         }
-        due = [
-            (key, text)
-            for key, text in warnings.items()
-            if key not in logged or (text != logged[key][1] and now - logged[key][0] >= REPEAT_S)
-        ]
-        for key, text in due[:MAX_LINES]:
-            self._node.get_logger().warning(text)
-            logged[key] = now, text
-        self._logged = logged
+        for key, text in warnings.items():
+            last = self._logged.get(key)
+            if lines < MAX_LINES and (last is None or (text != last.text and now >= last.until)):
+                self._node.get_logger().warning(text)
+                pause = PAUSES_S[0] if last is None else min(2 * last.pause, PAUSES_S[1])
+                self._logged[key], lines = _Logged(text, pause, now + pause), lines + 1
 
 
 def _learnt(calibration: Calibration) -> dict[str, str]:

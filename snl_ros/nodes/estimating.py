@@ -18,15 +18,15 @@ from .parameters import ConfiguredNode
 
 
 class EstimatingNode(ConfiguredNode):
-    """A subclass makes the three parts below, and then calls `serve`."""
+    """A subclass calls `configure`, makes the three parts below, and then calls `serve`."""
 
     estimator: Any
     """A `Tracker` or an `Agent`."""
     intake: Intake
     outlets: Outlets
 
-    def configure(self, executable: str) -> None:
-        self._config, self.settings = self.read_settings(executable)
+    def configure(self) -> None:
+        self.settings = self.read_settings()
         self.anchors = load_anchors(self.settings)
 
     def serve(self, name: str, services: str = "") -> None:
@@ -104,7 +104,7 @@ class EstimatingNode(ConfiguredNode):
             return response
         try:
             save_settings(
-                path, self.settings.updated(learnt.as_settings()), [self._config, self.settings.anchors_file]
+                path, self.settings.updated(learnt.as_settings()), [self.config, self.settings.anchors_file]
             )
             response.success, response.message = True, f"wrote {path}"
         except (SnlError, OSError) as error:

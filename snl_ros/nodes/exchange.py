@@ -24,6 +24,9 @@ HELLO_DEPTH = 50
 LINGER_S = 3.0
 """A topic stays open this long after its last use: each opening is announced to the whole network."""
 
+HELLO_LINGER_S = 15.0
+"""Longer than any pause between hellos, because the first message on a new topic is often lost."""
+
 
 class Exchange:
     def __init__(self, node: Node, agent: Agent) -> None:
@@ -36,10 +39,11 @@ class Exchange:
         self._agent = agent
         self._packets = ros.advertise(node, UInt8MultiArray, robot_topic(agent.id, "exchange"), qos)
         self._hellos = Feed(node, robot_topic(agent.id, "hello"), "std_msgs/msg/String", depth=HELLO_DEPTH)
-        self._neighbours = _ByRobot(listen, Feed.close)
+        self._neighbours = _ByRobot(listen, Feed.close, LINGER_S)
         self._strangers = _ByRobot(
             lambda other: ros.advertise(node, String, robot_topic(other, "hello"), qos),
             node.destroy_publisher,
+            HELLO_LINGER_S,
         )
 
     def receive(self) -> None:
@@ -60,8 +64,8 @@ class Exchange:
 class _ByRobot(Generic[T]):
     """Publishers or feeds, opened when first used and closed when long unused."""
 
-    def __init__(self, open_for: Callable[[str], T], close: Callable[[T], object]) -> None:
-        self._open_for, self._close = open_for, close
+    def __init__(self, open_for: Callable[[str], T], close: Callable[[T], object], linger_s: float) -> None:
+        self._open_for, self._close, self._linger_s = open_for, close, linger_s
         self._open: dict[str, tuple[T, float]] = {}
 
     def use(self, robots: Iterable[str]) -> dict[str, T]:
@@ -70,6 +74,6 @@ class _ByRobot(Generic[T]):
             robot: self._open[robot][0] if robot in self._open else self._open_for(robot) for robot in robots
         }
         self._open |= {robot: (end, now) for robot, end in used.items()}
-        for robot in [robot for robot, (_, last) in self._open.items() if now - last > LINGER_S]:
+        for robot in [robot for robot, (_, last) in self._open.items() if now - last > self._linger_s]:
             self._close(self._open.pop(robot)[0])
         return used

@@ -33,7 +33,7 @@ class Burst(NamedTuple):
 class _Unscheduled(ReentrantCallbackGroup):
     """Keeps a subscription away from the executor."""
 
-    def can_execute(self, entity: Any) -> bool:
+    def can_execute(self, entity: Any) -> Any:
         return False
 
 

@@ -47,9 +47,11 @@ class _Agent:
 class GroundStation(ConfiguredNode):
     def __init__(self) -> None:
         super().__init__("ground_station")
-        _, self._settings = self.read_settings("ground_station")
+        self.open_config()
+        self._settings = self.read_settings()
         anchors = load_anchors(self._settings)
-        self._site = Tracker(self._settings, anchors)  # It gets no range: it only keeps the anchors.
+        # It gets no range: it only keeps the anchors.
+        self._site = Tracker(self._settings.updated({"solver": "auto"}), anchors)
         self._intake = Intake(self, self._settings, anchors, ranges=False)
         self._reports = Reports(self._settings, self._site.dimension)
         # The agents have turned their estimates to east-north-up already.

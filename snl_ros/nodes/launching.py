@@ -40,12 +40,13 @@ class Launch:
         self, executable: str, parameters: Mapping[str, Any], name: str = "", vital: bool = False
     ) -> Any:
         """One of our nodes. When a `vital` one ends, as on a bad setting, the whole launch does."""
+        clock = {"use_sim_time": True} if self.flag("use_sim_time") else {}  # Otherwise the config decides.
         return Node(
             package="snl_ros",
             executable=executable,
             name=name or executable,
             namespace=self.values["namespace"] or None,
-            ros_arguments=ros_arguments({**parameters, "use_sim_time": self.flag("use_sim_time")}),
+            ros_arguments=ros_arguments({**parameters, **clock}),
             output="screen",
             on_exit=Shutdown() if vital else None,
         )

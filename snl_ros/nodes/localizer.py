@@ -32,7 +32,8 @@ class Localizer(EstimatingNode):
         self._worker, self._cold_starts = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._closing = False
         super().__init__("localizer")
-        self.configure("localizer")
+        self.open_config()
+        self.configure()
         check_available(self.settings)
         self._next: Future[None] | None = None
         self._time, self._tick_s = 0.0, 0.0

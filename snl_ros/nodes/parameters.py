@@ -3,15 +3,18 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
-from ..formats.config import load_settings
+from ..formats.config import load_settings, node_parameters
 from ..model import SettingError, Settings, SnlError
-from ..model.settings.declare import Group
+from ..model.settings.declare import G, Group
 from ..model.settings.values import Declaration, convert
+
+T = TypeVar("T")
 
 _OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _QUOTING = """. ROS reads 007 as 7 and no as false: write -p "NAME:='007'", or use the config file"""
@@ -20,30 +23,39 @@ _QUOTING = """. ROS reads 007 as 7 and no as false: write -p "NAME:='007'", or u
 class ConfiguredNode(Node):
     """Takes whatever parameters it is given, so that a misspelt one is refused instead of ignored."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+    def __init__(self, executable: str) -> None:
+        super().__init__(executable, automatically_declare_parameters_from_overrides=True)
         given = self.get_parameters_by_prefix("")
         self._given = {name: given[name].value for name in given if name.split(".")[0] not in _OF_ROS}
         for name in self._given:
             self.undeclare_parameter(name)
+        self._executable = executable
+        self._in_file: dict[str, Any] = {}
+
+    def open_config(self) -> None:
+        """Call this before `option`, since the file may also give options."""
+        self.config = self.option("config", "", "A YAML file of settings. Other parameters win over it.")
+        self._in_file = node_parameters(self.config, self._executable) if self.config else {}
+        if "use_sim_time" in self._in_file and "use_sim_time" not in self._parameter_overrides:
+            simulated = convert(Declaration("", bool, False), self._in_file["use_sim_time"], "use_sim_time")
+            self.set_parameters([Parameter("use_sim_time", value=simulated)])
 
     def option(self, name: str, default: Any, meaning: str) -> Any:
         """A parameter of this node alone, of the type of its default."""
         declaration = Declaration(name, type(default), default, meaning)
-        value = _hinted(lambda: convert(declaration, self._given.pop(name, default), name))
+        given = self._given.pop(name, self._in_file.get(name, default))
+        value = _hinted(lambda: convert(declaration, given, name))
         self._declare([(declaration, value)])
         return value
 
-    def settings_from(self, load: Callable[[Mapping[str, Any]], Any]) -> Any:
+    def settings_from(self, load: Callable[[Mapping[str, Any]], G]) -> G:
         """The group that `load` makes of the parameters that no `option` took. Declares all its settings."""
         group = _hinted(lambda: load(self._given))
         self._declare([entry for each in group.declarations() for entry in _values(group, each)])
         return group
 
-    def read_settings(self, executable: str) -> tuple[str, Settings]:
-        """The config file's path, and the settings."""
-        path = self.option("config", "", "A YAML file of settings. Other parameters win over it.")
-        return path, self.settings_from(functools.partial(load_settings, path, node=executable))
+    def read_settings(self) -> Settings:
+        return self.settings_from(functools.partial(load_settings, self.config, node=self._executable))
 
     def on_change(self, apply: Callable[[dict[str, Any]], None]) -> None:
         """`apply` gets the live settings that are set while the node runs, and may refuse them by raising."""
@@ -72,7 +84,7 @@ class ConfiguredNode(Node):
             self.declare_parameter(declaration.name, plain, descriptor, ignore_override=True)
 
 
-def _hinted(read: Callable[[], Any]) -> Any:
+def _hinted(read: Callable[[], T]) -> T:
     try:
         return read()
     except SettingError as error:

@@ -83,7 +83,11 @@ class Client:
         deadline = time.monotonic() + PATIENCE_S
         while not (result := condition()):
             assert time.monotonic() < deadline, "\n".join(
-                ["timed out", *(each.log for each in self.processes)]
+                [
+                    "timed out",
+                    *(str(each.status[0].message) for each in self._reports[-8:]),
+                    *(each.log for each in self.processes),
+                ]
             )
             self.executor.spin_once(timeout_sec=0.02)
         return result
@@ -95,10 +99,10 @@ class Client:
             qos = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         return self.node.create_publisher(kind, topic, qos)
 
-    def listen(self, topic, kind):
+    def listen(self, topic, kind, qos=1000):
         """A list that grows by each message."""
         received = []
-        self.node.create_subscription(kind, topic, received.append, 1000)
+        self.node.create_subscription(kind, topic, received.append, qos)
         return received
 
     def call(self, service, kind, **fields):

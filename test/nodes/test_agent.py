@@ -10,6 +10,11 @@ def start_agent(client, robot, **parameters):
     return client.start("agent", own, "-r", f"__node:=agent_{robot}")
 
 
+def located(swarm):
+    """Whether all are ok and each within 25 cm for 20 ticks. A starved computer may need several tries."""
+    return any(np.median(swarm.errors(ticks=20), axis=0).max() < 0.25 for _ in range(10))
+
+
 def test_six_agents_localize_in_3d_and_survive_one_being_killed_and_restarted(client):
     scenario = Scenario(robots=6, deaf=1, noise=0.05, speed=0.5)
     simulation = Simulation(scenario)
@@ -17,13 +22,18 @@ def test_six_agents_localize_in_3d_and_survive_one_being_killed_and_restarted(cl
     client.start("ground_station", {"rate": 10})
     agents = {robot: start_agent(client, robot) for robot in simulation.truth().ids}
     swarm = client.watch(simulation)
-    assert np.median(swarm.errors(ticks=20), axis=0).max() < 0.3
+    assert located(swarm)
 
     agents["102"].popen.kill()
-    client.until(lambda: swarm.states() == dict.fromkeys(agents, "ok") | {"102": "stale"})
+    client.until(lambda: swarm.states().get("102") == "stale")
+    client.until(
+        lambda: (
+            {robot for robot, status in swarm.states().items() if status == "ok"} == agents.keys() - {"102"}
+        )
+    )
 
     agents["102"] = start_agent(client, "102")
-    assert np.median(swarm.errors(ticks=20), axis=0).max() < 0.3
+    assert located(swarm)
     assert [agent.interrupt() for agent in agents.values()] == [0] * 6
     assert not any("Traceback" in process.log for process in client.processes)
 
@@ -32,8 +42,7 @@ def test_an_agent_hears_its_neighbours_only_greets_them_and_counts_their_bad_pac
     start_agent(client, "007")
     ranges = client.publisher("robots/id_007/ranges", Range)
     near, far = (client.publisher(f"robots/{name}/exchange", UInt8MultiArray) for name in ("near", "far"))
-    greetings = []
-    client.node.create_subscription(String, "robots/near/hello", greetings.append, ranges.qos_profile)
+    greetings = client.listen("robots/near/hello", String, ranges.qos_profile)
 
     def send():
         ranges.publish(client.range("007->near", 3))

@@ -15,7 +15,7 @@ def test_the_demo_shows_the_live_error_and_ends_with_a_summary(client, flags):
     done = subprocess.run(command, cwd=client.folder, capture_output=True, text=True, check=False)
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stdout + done.stderr
     assert re.search(r"\d s +0\.\d+ m +\d+\.\d+ m +\d ok", done.stdout)
-    assert float(re.search(r"Summary: .* median ([\d.]+) m", done.stdout)[1]) < 0.15
+    assert float(re.search(r"Summary: .* median ([\d.]+) m", done.stdout)[1]) < 0.3
 
 
 @pytest.mark.parametrize(

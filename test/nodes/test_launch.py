@@ -5,8 +5,9 @@ import signal
 import subprocess
 
 import pytest
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import Range
+from std_msgs.msg import String
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the rclpy wheels have no `ros2 launch`")
 
@@ -43,5 +44,5 @@ def test_a_launched_agent_keeps_its_id_as_text_and_reads_its_own_topics(client, 
     launch("agent.launch.py", f"id:={robot}")
     ranges = client.publisher(f"robots/id_{robot}/ranges", Range)
     client.node.create_timer(0.1, lambda: ranges.publish(client.range(f"{robot}->other", 3)))
-    status = client.listen(f"robots/id_{robot}/status", DiagnosticStatus)
-    assert client.until(lambda: status)[0].name == robot
+    greetings = client.listen("robots/other/hello", String, ranges.qos_profile)
+    assert client.until(lambda: greetings)[0].data == robot

@@ -32,6 +32,13 @@ def test_every_setting_is_a_described_parameter_that_wins_over_the_file(client):
     assert [each.string_value for each in aliases] == ["007", "no"]
 
 
+def test_the_config_may_name_the_agent_and_ask_for_simulated_time(client):
+    config = client.folder / "config.yaml"
+    config.write_text("id: 007\nuse_sim_time: true\n")
+    client.start("agent", {"config": str(config)})
+    assert "/clock" in client.until(lambda: client.diagnostics("agent 007: health").get("warning.clock"))
+
+
 def test_the_solver_and_the_warm_start_change_while_it_runs(client):
     simulation = Simulation(Scenario(robots=3))
     client.send_anchors(simulation.anchors)
