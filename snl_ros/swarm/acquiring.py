@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,13 +10,10 @@ from ..model import Floats, Status
 from ..quality.verdict import UNKNOWN_SIZE_M
 from ..solvers.auto.contest import CLOSE_CALL
 from .fix import Fix
-from .landmarks import Landmarks
 from .packet import Block, Phase, State
-from .placement import Limits
-from .site import Site
+from .scene import Scene
 from .splitting import Splitting
 from .trust import FLAT_SIGMAS, Trust
-from .view import View
 
 QUIET_S = 0.2
 """With no new landmark for this long, the nearest ones have all come."""
@@ -28,27 +24,17 @@ PATIENCE_S = 1.0
 ROUNDS = 70
 """Of the splitting before the hand-over. By then its error falls only slowly."""
 
+ADRIFT_ROUNDS = 5
+"""With no anchor the relaxation says nothing of X, so robots only wait for each other to start."""
+
 FIT_SIGMAS = 2.5
 """A newcomer takes a place whose ranges fit within this."""
 
+ELSEWHERE_SIGMAS = 10.0
+"""Two fits this far apart, in sigmas of a range, are different places."""
+
 RELAXED_SIGMAS = 4.0
 """The relaxation's error, in sigmas of least squares."""
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """All that a robot knows in one round."""
-
-    time: float
-    view: View
-    landmarks: Landmarks
-    site: Site
-    limits: Limits
-
-    @property
-    def held(self) -> bool:
-        """Whether anchors fix the group's frame, up to a mirror image."""
-        return self.landmarks.hold(self.site.dimension - (self.limits.altitude is not None))
 
 
 class Acquiring:
@@ -61,19 +47,18 @@ class Acquiring:
 
     def shortcut(self, scene: Scene) -> Floats | None:
         """The robot's place, if anchors and settled neighbours leave no doubt or no one else will help."""
-        view, d = scene.view, scene.site.dimension
-        needed = d + (scene.limits.altitude is None)
+        view, needed = scene.view, scene.needed + 1
         firm, waited = view.where(lambda state: state.settled), scene.time - self._since
         if len(firm) >= needed:
             evidence = firm.evidence()
             places, costs = evidence.search(scene.limits)
             sigma = math.sqrt(evidence.variance.mean())
             fits = np.abs(np.linalg.norm(evidence.points - places[0], axis=1) - evidence.distance)
-            rivals = (np.linalg.norm(places - places[0], axis=1) > 10 * sigma) & (
+            rivals = (np.linalg.norm(places - places[0], axis=1) > ELSEWHERE_SIGMAS * sigma) & (
                 costs < costs[0] + CLOSE_CALL
             )
             sure = not rivals.any() and evidence.thickness > FLAT_SIGMAS * sigma
-            if (sure and fits.max() < FIT_SIGMAS * sigma) or firm.is_anchor.sum() > needed:
+            if (sure and fits.max() < FIT_SIGMAS * sigma) or firm.peers.count(None) > needed:
                 return places[0]
         alone = all(state.phase == Phase.TRACKING for state in view.robots)
         if alone and len(view) and self.splitting is None and waited > 2 * QUIET_S:
@@ -98,6 +83,8 @@ class Acquiring:
         # Neighbours finish together, but none can hold the others up for ever.
         self._rounds += 1
         wanted = max([self.remaining - 1, *(state.remaining - 3 for state in members.robots)])
+        if refine and not scene.landmarks.known:
+            wanted = min(wanted, ADRIFT_ROUNDS)
         self.remaining = max(min(wanted, 2 * ROUNDS - self._rounds), 0)
 
     def state(self, dimension: int) -> State:
@@ -125,7 +112,7 @@ class Acquiring:
         covariance = np.linalg.inv(information) + self.splitting.trace * np.eye(d)
         trust = Trust(d)
         spread = math.sqrt(covariance.trace() / d) / RELAXED_SIGMAS
-        trust.review(self.position, spread, view, scene.landmarks, scene.site, scene.limits)
+        trust.review(self.position, spread, view, scene)
         covariance += np.outer(trust.rival, trust.rival) / 2
         return Fix.at_rest(scene.time, self.position, covariance, trust.status)
 

@@ -9,49 +9,22 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ..model import (
-    Altitude,
-    Calibration,
-    Estimates,
-    Health,
-    InputError,
-    Positions,
-    Range,
-    Ranges,
-    Settings,
-    Status,
-)
+from ..model import Altitude, Estimates, Health, InputError, Positions, Range, Ranges, Settings, Status
 from ..model.ids import check_id
 from ..model.limits import MAX_COORDINATE_M
 from ..tracking import Tracker
 from ..tracking.tracker import CLOCK_JUMP_S
-from .acquiring import Acquiring, Scene
+from .estimator import Estimator
 from .fix import Fix, estimates_at
-from .following import Following
-from .landmarks import Landmarks
-from .member import Member
 from .neighbourhood import Neighbourhood
-from .packet import Packet, Phase, State
+from .packet import Packet
 from .placement import Limits
 from .site import Site
-from .view import View, look
 from .warnings import warnings_of
 from .wire import encode
 
 SLOW_ROUNDS = 3
 """Neighbours are chosen, and landmarks passed on, once in this many rounds."""
-
-ALONE_S = 1.0
-"""A robot whose neighbours have said nothing for this long goes on with its anchors alone."""
-
-ALTITUDE_S = 0.5
-"""For how long an altitude is used."""
-
-CLIMB_M_S = 0.5
-"""How fast an old altitude goes wrong."""
-
-ALTITUDE_SIGMA_M = 0.1
-"""Of an altitude that brings none: a rangefinder over an uneven floor."""
 
 
 class Round(NamedTuple):
@@ -69,23 +42,28 @@ class Agent:
     def __init__(self, id: str, settings: Settings | None = None, anchors: Positions | None = None) -> None:
         self.id, self.settings = check_id(id), settings or Settings()
         self.round_rate = self.settings.swarm.round_rate
-        # It also keeps the anchors, so that they are checked and limited as on the localizer.
-        self._tracker = Tracker(
-            self.settings.updated({"robots": (), "solver": "auto", "warm_start": "velocity"}), anchors
-        )
+        # The tracker also keeps the anchors, so that they are checked and limited as on the localizer.
+        # It must not time out first: the agent says `lost` itself.
+        fixed = {
+            "robots": (),
+            "solver": "auto",
+            "warm_start": "velocity",
+            "timeout_s": 2 * self.settings.timeout_s,
+        }
+        self._tracker = Tracker(self.settings.updated(fixed), anchors)
         self.dimension = self._tracker.dimension
         self._site = Site(self.settings, self.dimension, self.anchors)
         self._counts: Counter[str] = Counter()
-        self._starts = 0
+        self._session = 0
         self.reset()
 
     def reset(self) -> None:
         """Start afresh, with the same anchors."""
         self._around = Neighbourhood(self.id, self.settings, self._counts)
-        self._session: int | None = None
         self._sequence, self._time = 0, -math.inf
         self._altitude: Altitude | None = None
-        self._forget()
+        self._estimator = Estimator(self._around, self._tracker, self._counts)
+        self._lost: Fix | None = None
 
     @property
     def anchors(self) -> Positions:
@@ -99,9 +77,7 @@ class Agent:
     @property
     def phase(self) -> str:
         """`waiting`, `acquiring`, `tracking`, or `alone` with its anchors."""
-        if self._member is None:
-            return "alone" if self._alone else "waiting"
-        return "tracking" if isinstance(self._member.phase, Following) else "acquiring"
+        return self._estimator.phase
 
     def set_anchors(self, anchors: Positions) -> None:
         self._tracker.set_anchors(anchors)
@@ -128,7 +104,7 @@ class Agent:
                 self._altitude = altitude
             else:
                 self._counts["dropped_altitude"] += 1
-        if own and self._alone:
+        if own and self._estimator.alone:
             self._tracker.add_altitudes(own)
 
     def receive(self, sender: str, payload: bytes, time: float) -> None:
@@ -145,42 +121,36 @@ class Agent:
 
     def exchange(self, time: float) -> tuple[bytes | None, tuple[str, ...]]:
         """One round without its estimate: the packet and the hellos."""
-        if not math.isfinite(time):
-            raise InputError(f"a round's time must be a finite number of seconds, not {time!r}")
-        if time < self._time - CLOCK_JUMP_S:
-            self._counts["clock_resets"] += 1
-            self.reset()
-        time = max(time, self._time)
-        if self._session is None:
-            self._starts += 1
-            self._session = zlib.crc32(struct.pack("<dQ", time, self._starts))
-        self._time, self._sequence = time, self._sequence + 1
-        around, anchors = self._around, self._site.anchors
-        anchor_ranges = around.take_ranges(time, anchors)
-        slow = self._sequence % SLOW_ROUNDS == 0 or self._member is None
-        if slow:
-            around.choose(time, anchors)
-        if self.id in anchors:
-            return None, ()
-        if time - around.last_range > self.settings.timeout_s:
+        time, around = self._tick(time), self._around
+        anchor_ranges = around.take_ranges(time, self._site.anchors)
+        slow = self._sequence % SLOW_ROUNDS == 0
+        if slow or self._estimator.member is None:
+            around.choose(time, self._site.anchors)
+        if self.id in self._site.anchors or time - around.last_range > self.settings.timeout_s:
             self._lose()
             return None, ()
-        return self._round(time, anchor_ranges, slow=slow), around.hellos(time)
+        self._lost, limits = None, Limits.at(time, self._site.box, self._altitude)
+        estimator = self._estimator
+        state, pushes, block = estimator.step(
+            time, self._site, limits, anchor_ranges, self._sequence, gossip=slow
+        )
+        landmarks = estimator.landmarks.known if slow or estimator.listening else None
+        packet = Packet(
+            self._session, self._sequence, time, state, around.reports(time, pushes), landmarks, block
+        )
+        return encode(packet, around.key), around.hellos(time)
 
     def fix(self) -> Fix | None:
         """The last round's estimate. A `lost` one is given once, unless `robots` names this robot."""
-        if self._scene is not None and self._member is not None:
-            self._fix, self._scene = self._member.fix(self._scene, self._noise) or self._carried(), None
-            if self._fix and all(self._time > link.expiry for link in self._around.links.values()):
-                self._fix = self._fix._replace(status=Status.STALE, horizontal_ok=False)
-        fix = self._fix
-        if self.id in self.settings.robots and self.id not in self._site.anchors:
+        if self.id in self._site.anchors:
+            return None
+        fix = self._estimator.fix() or self._lost
+        if self.id in self.settings.robots:
             return fix or self._site.unplaced(
                 Status.LOST if self.phase == "waiting" else Status.UNDERCONSTRAINED
             )
-        if fix is not None and fix.status is Status.LOST:
-            self._fix = None
-        return None if self.id in self._site.anchors else fix
+        self._lost = None
+        return fix
 
     def estimate(self, time: float) -> Estimates:
         """This robot at `time`, predicted from the last round."""
@@ -188,91 +158,27 @@ class Agent:
         return estimates_at(time, [self.id] * len(fixes), fixes, self.dimension, self._site.height)
 
     def health(self) -> Health:
-        inner = self._tracker.health()
-        counts = self._counts + Counter({k: n for k, n in inner.counts.items() if k != "ranges_used"})
-        warnings = warnings_of(self._around, self._site, self._member, self._time, alone=self._alone)
-        if self._member is None:
-            return Health(dict(counts), {**inner.warnings, **warnings}, inner.calibration)
-        phase, radio = self._member.phase, self._member.radio
-        agility = {self.id: float(phase.track.agility[0, 0])} if isinstance(phase, Following) else {}
-        learnt = Calibration(
-            self._noise, radio.offset, self.settings.radio.scale or 1.0, radio.wander, agility
-        )
-        return Health(dict(counts), warnings, learnt)
+        alone = self._tracker.health()
+        counts = self._counts + Counter({key: n for key, n in alone.counts.items() if key != "ranges_used"})
+        warnings = warnings_of(self._around, self._site, self._estimator, self._time)
+        if self._estimator.alone:
+            warnings = {**alone.warnings, **warnings}
+        return Health(dict(counts), warnings, self._estimator.calibration(self._site))
 
-    @property
-    def _noise(self) -> float:
-        return self.settings.radio.sigma or self._around.noise.sigma
-
-    def _round(self, time: float, anchor_ranges: list[Range], *, slow: bool) -> bytes:
-        radio = self._member.radio if self._member else None
-        view = look(
-            self._around, self._site, time, radio.offset if radio else 0.0, radio.wander if radio else 0.0
-        )
-        self._choose_company(view, time)
-        listening = (
-            isinstance(phase := self._member and self._member.phase, Acquiring) and not phase.splitting
-        )
-        if slow or listening:
-            self._landmarks.update(view, time)
-        block, pushes = None, {}
-        if self._member is None:
-            self._tracker.add_ranges(Ranges.of(anchor_ranges))
-            estimates = self._tracker.step(time)
-            self._fix = Fix.of(estimates, time) if len(estimates) else self._carried()
-            state = State.listening(self.dimension)._replace(noise=self._noise)
-        else:
-            before = self._member.acquisitions
-            self._scene = Scene(time, view, self._landmarks, self._site, self._limits(time))
-            self._member.step(self._scene, self._sequence, self._noise)
-            self._counts["reacquisitions"] += self._member.acquisitions - before
-            state, now = self._member.state(self.dimension, self._noise), self._member.phase
-            block, pushes = (now.block, {}) if isinstance(now, Acquiring) else (None, now.track.pushes)
-        landmarks = self._landmarks.known if slow or state.phase == Phase.LISTENING else None
-        links = self._around.reports(time, pushes)
-        packet = Packet(self._session or 0, self._sequence % 2**32, time, state, links, landmarks, block)
-        return encode(packet, self._around.key)
-
-    def _choose_company(self, view: View, time: float) -> None:
-        """With no neighbour to work with, the localizer's own tracker makes more of the anchors."""
-        company, d = bool(view.robots), self.dimension
-        if company or (self._member is None and not self._alone and self._around.peers):
-            self._company_at = time
-        tracking = self._member is not None and isinstance(self._member.phase, Following)
-        enough = len(view) > (d if tracking else 0)
-        if self.settings.swarm.refine and time - self._company_at > ALONE_S and (enough or self._alone):
-            if not self._alone:
-                self.fix()
-                self._tracker.reset()
-            self._member, self._alone = None, True
-        elif self._member is None:
-            self._member = Member(self.id, self.settings, time)
-            if self._alone and self._fix is not None and self._fix.status is Status.OK:
-                self._member.start_from(self._fix)
-                self._member.radio.adopt(self._tracker.health().calibration)
-            self._alone = False
-
-    def _limits(self, time: float) -> Limits:
-        altitude = self._altitude
-        if altitude is None or abs(time - altitude.time) > ALTITUDE_S:
-            return Limits(self._site.box)
-        sigma = altitude.sigma if 0 < altitude.sigma < MAX_COORDINATE_M else ALTITUDE_SIGMA_M
-        return Limits(
-            self._site.box, (altitude.z, sigma**2 + (CLIMB_M_S * (time - altitude.time)) ** 2 + 1e-12)
-        )
-
-    def _carried(self) -> Fix | None:
-        """The last estimate, while there is no new one."""
-        return self._fix and self._fix._replace(status=Status.AMBIGUOUS, horizontal_ok=False)
+    def _tick(self, time: float) -> float:
+        """Begin a round. Returns its time, which never runs backwards within a session."""
+        if not math.isfinite(time):
+            raise InputError(f"a round's time must be a finite number of seconds, not {time!r}")
+        if time < self._time - CLOCK_JUMP_S:
+            self._counts["clock_resets"] += 1
+            self.reset()
+        if not self._sequence:
+            self._session = zlib.crc32(struct.pack("<d", time), self._session)
+        self._time, self._sequence = max(time, self._time), self._sequence + 1
+        return self._time
 
     def _lose(self) -> None:
         if self.phase != "waiting":
-            last = self.fix()
-            self._forget()
-            self._fix = last and last._replace(status=Status.LOST, horizontal_ok=False)
-
-    def _forget(self) -> None:
-        self._member: Member | None = None
-        self._scene: Scene | None = None
-        self._fix: Fix | None = None
-        self._landmarks, self._alone, self._company_at = Landmarks(), False, -math.inf
+            last = self._estimator.fix()
+            self._estimator = Estimator(self._around, self._tracker, self._counts)
+            self._lost = last and last.as_only(Status.LOST)

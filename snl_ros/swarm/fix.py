@@ -30,6 +30,10 @@ class Fix(NamedTuple):
         mean = np.concatenate([position, np.zeros(d)])
         return cls(time, mean, joint, motion.FIRST_AGILITY[:d], status, status is Status.OK)
 
+    def as_only(self, status: Status) -> Fix:
+        """The same position, no longer vouched for."""
+        return self._replace(status=status, horizontal_ok=False)
+
     @classmethod
     def of(cls, estimates: Estimates, time: float) -> Fix:
         """The first row of a tracker's estimates."""

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..model import Floats, Status
-from ..quality.verdict import ELSEWHERE
+from ..quality.doubts import ELSEWHERE
 from ..solvers.auto.contest import CLOSE_CALL
-from .acquiring import Scene
 from .fix import Fix
 from .packet import Phase, State
 from .radio import RadioModel
+from .scene import Scene
 from .track import Track
 from .trust import Trust
 from .view import View
@@ -47,7 +47,7 @@ class Following:
         self._reviewed = self._searched = -math.inf
         self._calm_since = track.time
 
-    def step(self, scene: Scene, radio: RadioModel, noise: float) -> None:
+    def step(self, scene: Scene, radio: RadioModel) -> None:
         track, dt, d = self.track, scene.time - self.track.time, scene.site.dimension
         view = scene.view.where(self._counts)
         track.step(view, scene.limits, scene.time, robust=scene.site.settings.radio.robust, held=scene.held)
@@ -56,14 +56,12 @@ class Following:
         if self.strained or screen.shaken or track.settling:
             self._calm_since = scene.time
         screen.proven |= self._calm
-        if not track.fresh and len(view) > d + 1 and scene.held:
-            radio.learn(screen.level.tolist(), noise, dt, anchored=self.anchored)
+        if not track.fresh and len(view) > d + 1:
+            radio.learn(screen.level.tolist(), scene.noise, dt, anchored=self.anchored)
         if scene.time - self._reviewed > REVIEW_S or len(view) < d:
             believed = view.only((~screen.excused).tolist())
             self._reviewed = scene.time
-            self.trust.review(
-                track.mean[:d], self.spread, believed, scene.landmarks, scene.site, scene.limits
-            )
+            self.trust.review(track.mean[:d], self.spread, believed, scene)
         if (self.strained or screen.shaken) and scene.time - self._searched > SEARCH_S:
             self._searched = scene.time
             if not (self.strained and self._find_offset(view, scene, radio)):

@@ -72,7 +72,7 @@ class Link:
         self._renew(first, time)
 
     def measure(self, readings: list[Reading], time: float, noise: Noise) -> None:
-        """Take the ranges that came in one round. Of a fast radio's, the median of each few stands for them."""
+        """Take the ranges that came in one round. A fast radio's are pooled, by their median."""
         readings.sort(key=lambda reading: reading.time)
         last = readings[-1].time
         for _, group in groupby(readings, lambda reading: (last - reading.time) // POOL_S):

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from ..model import Floats, Settings
 from ..tracking.motion import FIRST_AGILITY
-from .acquiring import ROUNDS, Acquiring, Scene
+from .acquiring import ROUNDS, Acquiring
 from .fix import Fix
 from .following import Following
 from .packet import Phase, State, key_of
 from .radio import RadioModel
+from .scene import Scene
 from .track import Track
 
 SHORTCUT_ROUNDS = 5
@@ -30,7 +32,7 @@ ALARM_HOPS = 3
 ALARM_S = 0.3
 """For how long a robot that acquires again calls the others."""
 
-RETRY_S = (2.0, 30.0)
+RETRY_S = (1.0, 30.0)
 """The wait before acquiring again doubles between these: walls and misplaced anchors do not go away."""
 
 WALL_ATTEMPTS = 2
@@ -44,15 +46,16 @@ ADRIFT_S = 3.0
 
 
 class Member:
-    def __init__(self, name: str, settings: Settings, time: float) -> None:
+    def __init__(self, name: str, settings: Settings, time: float, counts: Counter[str]) -> None:
         self._key, self._refine = key_of(name), settings.swarm.refine
         self._agility = settings.motion.robots.get(name, settings.motion.agility)
         self._random = np.random.default_rng(self._key)
         self.radio = RadioModel(settings.radio)
         self.phase: Acquiring | Following = Acquiring(self._key, None, time, self._random)
         self.alarm = 0
-        self.acquisitions = 1
-        self._attempts, self._retry_at, self._calling_until, self._strained_at = 0, *[-math.inf] * 3
+        self._counts = counts
+        self._attempts = 0
+        self._retry_at = self._calling_until = self._strained_at = -math.inf
         self._held_at, self._held = -math.inf, False
 
     def start_from(self, fix: Fix) -> None:
@@ -61,50 +64,52 @@ class Member:
         self.phase = Following(self._track(position, velocity, fix.time, anchored=True))
         self._held_at, self._held = fix.time, True
 
-    def step(self, scene: Scene, sequence: int, noise: float) -> None:
+    def step(self, scene: Scene, sequence: int) -> None:
         neighbours = scene.view.robots
         self.radio.agree(neighbours, tracking=isinstance(self.phase, Following))
         self.alarm = max([0, *(min(state.alarm, ALARM_HOPS) - 1 for state in neighbours)])
         self._notice_anchors(scene)
         if isinstance(self.phase, Following):
-            self.phase.step(scene, self.radio, noise)
+            self.phase.step(scene, self.radio)
             self._notice_folds(self.phase, scene)
         else:
             self._acquire(self.phase, scene, sequence)
         if scene.time < self._calling_until:
             self.alarm = ALARM_HOPS
 
-    def state(self, dimension: int, noise: float) -> State:
+    def state(self, scene: Scene) -> State:
         phase = self.phase
-        state = phase.state(self._doubt) if isinstance(phase, Following) else phase.state(dimension)
-        return state._replace(noise=noise, offset=self.radio.offset, alarm=self.alarm)
+        state = (
+            phase.state(self._doubt) if isinstance(phase, Following) else phase.state(scene.site.dimension)
+        )
+        return state._replace(noise=scene.noise, offset=self.radio.offset, alarm=self.alarm)
 
-    def fix(self, scene: Scene, noise: float) -> Fix | None:
+    def fix(self, scene: Scene) -> Fix | None:
         if isinstance(self.phase, Acquiring):
             return self.phase.fix(scene)
         wander = self.radio.wander**2
         adrift_s = min(scene.time - self._held_at, scene.site.settings.timeout_s)
-        return self.phase.fix(scene, self._doubt, wander / (wander + noise**2), adrift_s)
+        return self.phase.fix(scene, self._doubt, wander / (wander + scene.noise**2), adrift_s)
 
     @property
     def _doubt(self) -> int:
         return 0 if isinstance(self.phase, Following) and self.phase.anchored else self.alarm
 
     def _acquire(self, phase: Acquiring, scene: Scene, sequence: int) -> None:
-        due = self._refine and not self.alarm and sequence % SHORTCUT_ROUNDS == 0
-        place = phase.shortcut(scene) if due and scene.time >= self._calling_until else None
-        if place is None:
+        quiet = not self.alarm and scene.time >= self._calling_until
+        due = self._refine and quiet and sequence % SHORTCUT_ROUNDS == 0
+        position = place = phase.shortcut(scene) if due else None
+        if position is None:
             phase.step(scene, sequence)
-            if not self._refine or phase.remaining or phase.position is None:
+            position = phase.position
+            if not self._refine or phase.remaining or position is None:
                 return
-        position = phase.position if place is None else place
-        assert position is not None
         anchored = scene.view.peers.count(None) > len(position)
         track = self._track(position, np.zeros(len(position)), scene.time, anchored=anchored)
         if place is None:
             track.handed_over = scene.time
         self.phase = Following(track)
-        self._retry_at = scene.time + min(RETRY_S[0] * (2**self._attempts - 1) / 2, RETRY_S[1])
+        self._retry_at = scene.time + min(RETRY_S[0] * (2**self._attempts - 1), RETRY_S[1])
 
     def _track(self, position: Floats, velocity: Floats, time: float, *, anchored: bool) -> Track:
         agility = FIRST_AGILITY[: len(position)] * (1 if anchored else CALMER)
@@ -145,4 +150,4 @@ class Member:
 
     def _start_again(self, position: Floats | None, time: float) -> None:
         self.phase = Acquiring(self._key, position, time, self._random)
-        self.acquisitions += 1
+        self._counts["reacquisitions"] += 1

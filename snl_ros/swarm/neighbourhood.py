@@ -37,7 +37,7 @@ class Neighbourhood:
         self.name, self.key = name, key_of(name)
         self.links: dict[str, Link] = {}
         self.peers: dict[str, Peer] = {}
-        self.noise = Noise()
+        self._noise = Noise()
         self.last_range = -math.inf
         self.problem: tuple[float, str] = (-math.inf, "")
         """When the last unreadable packet came, and what was wrong."""
@@ -46,6 +46,11 @@ class Neighbourhood:
         self._waiting: deque[tuple[str, Reading]] = deque(maxlen=MAX_WAITING)
         self._hellos: dict[str, float] = {}
         self._mute: dict[str, float] = {}
+
+    @property
+    def sigma(self) -> float:
+        """Of a range that brings none."""
+        return self._settings.radio.sigma or self._noise.sigma
 
     def add(self, row: Range) -> None:
         """Hold a range that names this robot until its time comes."""
@@ -75,7 +80,7 @@ class Neighbourhood:
             link = self._link(other, readings[0], time, other in anchors)
             self._counts["ranges_used" if link else "dropped_unknown_id"] += len(readings)
             if link:
-                link.measure(readings, time, self.noise)
+                link.measure(readings, time, self._noise)
                 self.last_range = max(self.last_range, link.newest.time)
         return [
             Range(self.name, other, reading.distance, reading.sigma or math.nan, reading.time)
@@ -109,7 +114,7 @@ class Neighbourhood:
         if distance > 0:
             reading = Reading(distance, sigma, peer.sent - age)
             if link := self._link(sender, reading, time, vouched=True):
-                link.relay(reading, time, self.noise)
+                link.relay(reading, time, self._noise)
                 self.last_range = max(self.last_range, link.newest.time)
 
     def choose(self, time: float, anchors: Container[str]) -> None:

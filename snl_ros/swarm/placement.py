@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model import Floats
+from ..model import Altitude, Floats
+from ..model.limits import MAX_RANGE_M
 from ..solvers.auto.frames import USUAL_HEIGHT_M
 
 HEIGHT_PREFERENCE = 0.2
@@ -15,6 +16,15 @@ HEIGHT_PREFERENCE = 0.2
 
 OUTLIER = 4.0
 """The χ² past which a range's cost grows only as a logarithm."""
+
+ALTITUDE_S = 0.5
+"""For how long an altitude is used."""
+
+CLIMB_M_S = 0.5
+"""How fast an old altitude goes wrong."""
+
+ALTITUDE_SIGMA_M = 0.1
+"""Of an altitude that brings none: a rangefinder over an uneven floor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,13 @@ class Limits:
     box: Floats | None = None
     altitude: tuple[float, float] | None = None
     """The measured z and its variance."""
+
+    @classmethod
+    def at(cls, time: float, box: Floats | None, newest: Altitude | None) -> Limits:
+        if newest is None or abs(time - newest.time) > ALTITUDE_S:
+            return cls(box)
+        sigma = newest.sigma if 0 < newest.sigma < MAX_RANGE_M else ALTITUDE_SIGMA_M
+        return cls(box, (newest.z, sigma**2 + (CLIMB_M_S * (time - newest.time)) ** 2 + 1e-12))
 
     def clip(self, places: Floats) -> Floats:
         return places if self.box is None else np.minimum(np.maximum(places, self.box[:, 0]), self.box[:, 1])

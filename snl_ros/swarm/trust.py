@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from ..model import Floats, Status
-from ..quality.verdict import ELSEWHERE
+from ..quality.doubts import ELSEWHERE
 from ..solvers.auto.contest import CLOSE_CALL
-from .landmarks import Landmarks
 from .packet import key_of
 from .placement import Evidence, Limits
-from .site import Site
+from .scene import Scene
 from .view import View
 
 FLAT_SIGMAS = 2.0
@@ -36,13 +35,11 @@ class Trust:
     def forget(self) -> None:
         self._decided = False
 
-    def review(
-        self, position: Floats, spread: float, view: View, landmarks: Landmarks, site: Site, limits: Limits
-    ) -> None:
+    def review(self, position: Floats, spread: float, view: View, scene: Scene) -> None:
         """`spread` is the position's sigma, and `view` holds the links that are believed."""
-        d = site.dimension
-        needed, self.rival = d - (limits.altitude is not None), np.zeros(d)
-        if len(view) >= needed and not landmarks.hold(needed):
+        landmarks, site, limits, needed = scene.landmarks, scene.site, scene.limits, scene.needed
+        self.rival = np.zeros(len(position))
+        if len(view) >= needed and not scene.held:
             self.status, self._decided = Status.RELATIVE, False
             return
         holding = _independent(view)

@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..model import Bools, Floats
+from ..model import Floats
 from .neighbourhood import Neighbourhood
 from .packet import SAMPLES, State
 from .peer import Peer
@@ -94,10 +94,6 @@ class View:
         return self.table[:, 7 + self.dimension :].reshape(-1, self.dimension, SAMPLES)
 
     @property
-    def is_anchor(self) -> Bools:
-        return np.array([peer is None for peer in self.peers], bool)
-
-    @property
     def robots(self) -> list[State]:
         return [state for state in self.states if state is not None]
 
@@ -105,7 +101,7 @@ class View:
 def look(around: Neighbourhood, site: Site, time: float, offset: float, wander: float) -> View:
     """The view at `time`, with ranges corrected by `offset` and given `wander` on top of their noise."""
     d, fixed = site.dimension, site.settings.radio.sigma
-    noise, exact = fixed or around.noise.sigma, (0.0,) * (d * SAMPLES)
+    noise, exact = around.sigma, (0.0,) * (d * SAMPLES)
     anchors, robots = [], []
     for name, link in around.links.items():
         peer = around.peers.get(name)

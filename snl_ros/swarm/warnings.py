@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from ..model import Status
+from .estimator import Estimator
 from .following import Following
-from .member import FOLD_S, Member
+from .member import FOLD_S
 from .neighbourhood import LINGER_S, Neighbourhood
 from .site import Site
 
@@ -13,10 +15,8 @@ RECENT_S = 5.0
 NAMES_SHOWN = 5
 
 
-def warnings_of(
-    around: Neighbourhood, site: Site, member: Member | None, time: float, *, alone: bool
-) -> dict[str, str]:
-    found = {}
+def warnings_of(around: Neighbourhood, site: Site, estimator: Estimator, time: float) -> dict[str, str]:
+    found, member = {}, estimator.member
     if around.name in site.anchors:
         found["own_id"] = f"{around.name!r} is an anchor's id, so its agent has nothing to estimate"
     if time - around.problem[0] < RECENT_S:
@@ -32,10 +32,14 @@ def warnings_of(
             f"{around.name!r} ranges to {_listed(silent)} but gets no packet from there: "
             "no agent runs there, the network is split, or it is an anchor that we were not given"
         )
-    elif alone and not around.peers:
+    elif estimator.alone and not around.peers:
         found["anchors_only"] = f"{around.name!r} has no range to another robot, and uses its anchors alone"
     if member is not None and isinstance(member.phase, Following):
         screen = member.phase.track.screen
+        if member.phase.trust.status is Status.RELATIVE:
+            found["adrift"] = (
+                f"the group of {around.name!r} hears too few anchors, so only its shape is known"
+            )
         if blocked := [name for name, lasting in zip(screen.names, screen.blocked) if lasting]:
             found["blocked_links"] = f"the ranges from {around.name!r} to {_listed(blocked)} are not believed"
         if member.phase.strained_s > FOLD_S:

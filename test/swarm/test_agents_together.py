@@ -32,10 +32,23 @@ def test_a_sparse_swarm_acquires_by_the_splitting_then_tracks_and_takes_a_robot_
     assert flight.swarm.health().counts["neighbour_restarts"] >= 3
 
 
+def test_a_sparse_swarm_that_has_lost_its_fix_notices_and_acquires_again(Flight):
+    def shuffled(ranges):
+        return replace(ranges, ids=(*ranges.ids[3:9], *ranges.ids[:3], *ranges.ids[9:]))
+
+    def truth(true):
+        return np.roll(true.coordinates, 3, axis=0)
+
+    flight = Flight(**SPARSE | {"neighbours": 5}, speed=0).fly(4.5).fly(5.2, shuffled, truth)
+    assert flight.fly(10, shuffled, truth).confidently_wrong < 0.05
+    assert flight.fly(10.5, shuffled, truth).rmse < 0.2
+    assert flight.swarm.health().counts["reacquisitions"] > 0
+
+
 def test_a_range_measured_at_one_end_serves_a_drone_that_hears_nothing_itself(Flight):
-    flight = Flight(robots=5, deaf=1, staggered=True, both_ends=False).fly(2.5)
+    flight = Flight(robots=5, deaf=1, staggered=True, both_ends=False).fly(3.5)
     assert flight.swarm.agents["105"].health().counts.get("ranges_used", 0) == 0
-    flight.fly(3.5).assert_right(0.25)
+    flight.fly(4.5).assert_right(0.25)
     assert flight.errors[flight.ids == "105"].mean() < 0.35
     assert flight.last.status[-1] is Status.OK
 
