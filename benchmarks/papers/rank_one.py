@@ -90,7 +90,7 @@ def run(quick: bool) -> Iterator[str]:
     header = ["n, m, rr, nf", "SDP2, thesis", "SDP2, ours", "Curvature, thesis", "`rank_one`"]
     header += ["From `auto`", "RMSD, `rank_one`", "RMSD, `auto`", "Seconds, `rank_one`"]
     yield table(
-        header, (_row(shape, 3 if quick else 30) for shape in list(TABLE_7_3)[: 2 if quick else None])
+        header, (_row(shape, 3 if quick else 20) for shape in list(TABLE_7_3)[: 2 if quick else None])
     )
 
 
@@ -125,5 +125,7 @@ def _row(shape: Shape, draws: int) -> list[Any]:
         ends = trial.descend(trial.solve("sdp").positions, **STEEPEST), ours, trial.descend(auto.positions)
         errors = rmsd(ours.positions, trial.truth), rmsd(auto.positions, trial.truth)
         results.append([*map(trial.accuracy, ends), *errors, seconds])
-    sdp2, *rest = np.mean(results, axis=0)
-    return [", ".join(map(str, shape)), TABLE_7_3[shape][0], sdp2, TABLE_7_3[shape][1], *rest]
+    means, spreads = np.mean(results, axis=0), np.std(results, axis=0, ddof=1) / np.sqrt(draws)
+    sdp2, own, from_auto = (f"{mean:.3f} ± {spread:.3f}" for mean, spread in zip(means[:3], spreads))
+    thesis_sdp2, thesis_own = map(str, TABLE_7_3[shape])
+    return [", ".join(map(str, shape)), thesis_sdp2, sdp2, thesis_own, own, from_auto, *means[3:]]
