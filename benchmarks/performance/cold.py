@@ -71,7 +71,7 @@ BEST_IN_PAPER = {
         (20000, None, (3.93e-3, 6.08e-3, 1.06e-2)),
     ],
 }
-"""By dimension: sensors, radius (None for the sparse one), and the best RMSD of three methods at each noise."""
+"""By dimension: sensors, radius (None for the sparse one), and the best RMSD at each noise."""
 
 RECORDED = {"stanford_500": 0.016, "stanford_1000": 0.008, "survey_lab": 0.21, "survey_field": 0.19}
 """Each recorded network's target."""

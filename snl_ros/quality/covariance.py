@@ -27,7 +27,7 @@ class Spread:
     covariances: Floats
     """(count, d, d)"""
     play: Floats
-    """(count, d): for a node in the plane of all that it ranges to, how far it can leave it unnoticed; else 0."""
+    """(count, d): how far a node can leave the plane of all that it ranges to unnoticed; 0 if not flat."""
 
 
 def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools, offset_weight: float) -> Spread:
@@ -81,7 +81,7 @@ def outer(vectors: Floats) -> Floats:
 
 
 def _with_loose_anchors(problem: Problem, weights: Floats) -> tuple[Floats, Ints, Floats]:
-    """Weights, ends and priors with each uncertain anchor as one more unknown, whose error its links share."""
+    """Weights, ends and priors with each uncertain anchor as an unknown, whose error its links share."""
     if problem.anchor_sigma is None:
         return weights, problem.ends, np.empty(0)
     variances = np.concatenate([np.zeros(problem.count), problem.anchor_sigma**2])

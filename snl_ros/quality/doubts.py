@@ -89,7 +89,7 @@ def _between(problem: Problem, sensors: Bools) -> Bools:
 
 def _add_flat(doubts: Doubts, problem: Problem, positions: Floats, local: Spread) -> None:
     """A node in the plane of all that it ranges to may be on either side, unless a bound closes one."""
-    two_sided = local.play.any(axis=1)
+    two_sided = np.linalg.norm(local.play, axis=1) > 0
     if problem.bounds is not None:
         for probe in (positions + local.play, positions - local.play):
             two_sided &= (probe == probe.clip(*problem.bounds.T)).all(axis=1)

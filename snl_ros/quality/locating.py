@@ -30,7 +30,7 @@ def locate(
 ) -> Located:
     """Where every radio that is no anchor stands, by `settings.solver`.
 
-    `ranges` may be rows of `(from, to, range[, sigma])`, and `anchors` and `initial` may be `{id: (x, y[, z])}`.
+    `ranges` may be rows of `(from, to, range[, sigma])`, and positions may be `{id: (x, y[, z])}`.
     `initial` is a guess for some or all of the radios. Without enough anchors the answer is the network's
     shape, with the status `relative`.
     """

@@ -86,7 +86,7 @@ def _sensors(ranges: Ranges, anchors: Positions, settings: Settings) -> list[str
 def _merged(keys: Ints, distance: Floats, sigma: Floats) -> tuple[Ints, Floats, Floats]:
     """Each key once, with the mean of those of its distances that lie near their median.
 
-    The sigma stays that of one range: repeats share their antennas and their path, and so most of their error.
+    The sigma stays that of one range: repeats share their antennas and path, and so most of their error.
     """
     order = np.lexsort((distance, keys))
     keys, distance, sigma = keys[order], distance[order], sigma[order]

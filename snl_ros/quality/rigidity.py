@@ -24,7 +24,7 @@ NONZERO = 1e-4
 
 
 def held(problem: Problem, frames: Frames) -> tuple[Bools, Bools]:
-    """`localizable`, leaving aside what concerns a whole group: its drift, and its mirror image in its anchors.
+    """`localizable`, leaving aside what concerns a whole group: its drift, and its side of the anchors.
 
     What is not a range enters as a link to a made-up fixed node: an altitude, the choice of side for a group
     with just `dimension` anchors, and the frame of a group that is adrift.

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..model import Bools, Estimates, Floats, Problem, Settings, Solution, Status, WarmStart
 from ..solvers import auto
-from ..solvers.geometry import among, per_sensor
+from ..solvers.geometry import among, finite_rows, per_sensor
 from .covariance import outer
 from .doubts import Doubts, doubts_about
 
 FOLDED = 0.5
-"""Typical ranges. A solver's answer this far from the best fit, and elsewhere by its sigmas, is another answer."""
+"""Typical ranges. An answer this far from the best fit, and many sigmas too, is folded."""
 
 UNKNOWN_SIZE_M = 10.0
 """The sigma of a sensor when nothing at all tells how large the site is."""
@@ -25,7 +25,7 @@ def judge(problem: Problem, solution: Solution, settings: Settings, *, thorough:
     Another solver's answer is held against the best fit near it, and against a cold start too if
     `thorough`; its covariance covers the difference. A sensor that was not placed stands in the middle.
     """
-    placed = np.isfinite(solution.positions).all(axis=1)
+    placed = finite_rows(solution.positions)
     sites = np.concatenate([solution.positions[placed], problem.anchors])
     middle, width = (sites.mean(axis=0), np.ptp(sites, axis=0).max()) if len(sites) else (0.0, 0.0)
     positions = np.where(placed[:, None], solution.positions, middle)

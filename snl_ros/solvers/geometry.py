@@ -34,7 +34,7 @@ def groups(count: int, ends: Ints) -> Ints:
     return connected_components(graph, directed=False)[1]
 
 
-def adjacency(count: int, ends: Ints, values: Floats) -> csr_matrix:
+def adjacency(count: int, ends: Ints, values: Floats | Ints) -> csr_matrix:
     """The symmetric matrix with each link's value at its two ends."""
     rows, columns = np.concatenate([ends, ends[:, ::-1]]).T
     return csr_matrix((np.concatenate([values, values]), (rows, columns)), shape=(count, count))
@@ -84,6 +84,11 @@ def among(problem: Problem, sensors: Bools, links: Bools | None = None) -> tuple
         altitude=None if problem.altitude is None else problem.altitude[sensors],
     )
     return part, kept
+
+
+def finite_rows(positions: Floats) -> Bools:
+    """Which sensors were placed."""
+    return np.asarray(np.isfinite(positions).all(axis=1))
 
 
 def per_sensor(problem: Problem, values: Floats | Bools | None = None) -> Floats:

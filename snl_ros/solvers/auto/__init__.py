@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Bools, Floats, Problem, Settings, Solution, WarmStart
-from ..geometry import among, per_sensor
+from ..geometry import among, finite_rows, per_sensor
 from .cold import has_peers, starts, thinned
 from .contest import CLOSE_CALL
 from .descent import Descent, Point
@@ -64,15 +64,14 @@ def solve(
 def _search(descent: Descent, settings: Settings, noise: Noise, warm: Fit | None) -> Fit:
     """The best answer that a cold start and its rivals give. `warm` stays unless it is clearly beaten."""
     problem, random = descent.problem, np.random.default_rng(0)
-    dense = (
-        problem.count > SEARCH_LINKS
-        and np.count_nonzero(problem.ends[:, 1] < problem.count) > SEARCH_LINKS * problem.count
-    )
-    if dense:
-        first, others = solve(thinned(problem, SEARCH_LINKS, random), settings).positions, []
+    inner_links = np.count_nonzero(problem.ends[:, 1] < problem.count)
+    if dense := inner_links > SEARCH_LINKS * problem.count:
+        coarse, others = solve(thinned(problem, SEARCH_LINKS, random), settings).state, []
+        noise = replace(noise, variance=coarse.noise.variance, growth=coarse.noise.growth)
+        fit = refine(descent, coarse.positions, noise)
     else:
         first, *others = starts(problem, random)
-    fit = settle(descent, first, noise)
+        fit = settle(descent, first, noise)
     if warm is not None:
         fit = replace(fit, positions=Frames.of(problem).aligned(fit.positions, warm.positions))
         if deviance(descent, warm) < deviance(descent, fit) + CLOSE_CALL:
@@ -88,7 +87,7 @@ def _search(descent: Descent, settings: Settings, noise: Noise, warm: Fit | None
 
 def polish(problem: Problem, positions: Floats, tolerance: float = 1e-8) -> Solution:
     """Plain least squares from `positions`, weighted by the problem's sigmas. Rows of NaN stay so."""
-    placed = np.isfinite(positions).all(axis=1)
+    placed = finite_rows(positions)
     if not placed.all():
         part, _ = among(problem, placed)
         solution = polish(part, positions[placed], tolerance)
@@ -103,7 +102,7 @@ def _completed(problem: Problem, settings: Settings, guess: Floats) -> Floats | 
     """`guess` with its missing rows placed among the others; None if all are missing."""
     if math.isfinite(guess.sum()):
         return guess
-    missing = ~np.isfinite(guess).all(axis=1)
+    missing = ~finite_rows(guess)
     if missing.all():
         return None
     newcomers, completed = Pieces.cut(problem, guess, np.where(missing, 0, -1)), guess.astype(float)

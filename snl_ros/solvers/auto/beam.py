@@ -39,7 +39,7 @@ class Crowding:
 def build_up(
     problem: Problem, variances: Floats, crowding: Crowding, random: np.random.Generator
 ) -> list[Floats]:
-    """Positions from the best finished answer, and from the one that differs most among the nearly as good."""
+    """The best finished answer, and the one that differs most from it among those nearly as good."""
     size, links = problem.count + len(problem.anchors), len(problem.ends)
     pairs, spans = anchor_links(problem, random)
     graph = adjacency(size, np.concatenate([problem.ends, pairs]), np.arange(1, links + len(pairs) + 1))
@@ -80,7 +80,7 @@ def _order(graph: csr_matrix, links: int, random: np.random.Generator) -> Ints:
 def _place(
     others: Floats, distance: Floats, weights: Floats, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The node on each side of the plane of its `others` (beam, k, d): places (2, beam, d) and their costs."""
+    """The node on each side of the plane of its `others` (beam, k, d): places (2, beam, d) and costs."""
     shares, scale = weights / weights.sum(), distance.mean() ** 2
     others = others + 1e-4 * scale**0.5 * random.standard_normal(others.shape)  # A free turn falls at random.
     centres = shares @ others

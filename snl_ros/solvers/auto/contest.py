@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...model import Bools, Floats, Ints, Problem
-from ..geometry import groups, widened
+from ..geometry import groups, sum_by, widened
 from .beam import Crowding
 from .descent import Descent, Point, evaluate
 from .fit import SOFT_KNEES, Fit
@@ -66,8 +66,8 @@ class Contest:
         regions = _regions(descent.problem, moved)
         change = _node_costs(descent, there) - _node_costs(descent, here)
         gaps = np.bincount(regions + 1, change)[1:]
-        absences = self._absences(nodes, moved, rival) - self._absences(nodes, moved, here.positions)
-        absences = np.bincount(regions[moved], absences, len(gaps))
+        crowded = self._absences(nodes, moved, rival) - self._absences(nodes, moved, here.positions)
+        absences = sum_by(regions[moved], crowded, len(gaps))
         won = gaps + absences < -MARGIN
         taken = np.append(won, False)[regions]
         if won.any():

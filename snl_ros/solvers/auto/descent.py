@@ -144,7 +144,7 @@ class Descent:
         first, second = self.matrix.ends.T
         stretch = np.einsum("md,md->m", moves.take(first, 0) - moves.take(second, 0), point.directions)
         surprise = self.matrix.total(point.weights * (trial.residuals**2 - (point.residuals - stretch) ** 2))
-        if trial.node_costs is not None:
+        if trial.node_costs is not None and point.node_costs is not None:
             surprise += np.maximum(trial.node_costs - point.node_costs, 0)
         blamed = (
             surprise > np.maximum(self.matrix.total(point.weights * stretch**2), 0.01 * surprise.max()) / 2

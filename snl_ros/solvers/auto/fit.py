@@ -83,7 +83,7 @@ def settle(descent: Descent, positions: Floats, noise: Noise) -> Fit:
 
 def refine(descent: Descent, positions: Floats, noise: Noise) -> Fit:
     """Alternate between fitting and judging the links, first softly and then by keeping or dropping them."""
-    lengths = np.linalg.norm(descent.problem.offsets(positions), axis=1)
+    lengths: Floats = np.linalg.norm(descent.problem.offsets(positions), axis=1)
     if not noise.robust:
         return _harden(descent, positions, noise, lengths, None)
     point, noise = _soften(descent, positions, noise, lengths)

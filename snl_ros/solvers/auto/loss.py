@@ -1,4 +1,4 @@
-"""What a residual costs. A residual is the measured minus the fitted length, so a blocked path's is positive."""
+"""What a residual costs. It is the measured minus the fitted length, so a blocked path's is positive."""
 
 from __future__ import annotations
 

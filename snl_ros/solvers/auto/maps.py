@@ -22,7 +22,7 @@ def landmark_map(problem: Problem, random: np.random.Generator) -> Floats:
     """Landmark scaling (de Silva and Tenenbaum) of shortest paths, for each connected part."""
     pairs, spans = anchor_links(problem, random)
     ends, lengths = np.concatenate([problem.ends, pairs]), np.concatenate([problem.distance, spans])
-    graph = adjacency(problem.count + len(problem.anchors), ends, lengths + 1e-12)
+    graph = adjacency(problem.count + len(problem.anchors), ends, lengths)
     parts, labels = connected_components(graph, directed=False)
     points = np.zeros((len(labels), problem.dimension))
     for nodes in np.split(labels.argsort(kind="stable"), np.cumsum(np.bincount(labels))[:-1]):
@@ -65,6 +65,7 @@ def anchor_links(problem: Problem, random: np.random.Generator) -> tuple[Ints, F
     keys = np.unique((np.minimum(first, second) * len(anchors) + np.maximum(first, second))[first != second])
     first, second = np.divmod(keys, len(anchors))
     spans = np.linalg.norm(anchors[first] - anchors[second], axis=1)
+    spans += 1e-6 * problem.distance.min()  # Two anchors may stand in one place.
     return problem.count + np.column_stack([first, second]), spans
 
 

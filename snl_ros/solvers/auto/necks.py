@@ -47,7 +47,7 @@ def flaps(
 
 
 def _sweep(problem: Problem, point: Point, weights: Floats, order: Ints) -> Floats:
-    """For each leading part of `order`: how far the nodes it hangs on are from a plane, over its cut's strain."""
+    """For each leading part of `order`: how far from a plane the nodes it hangs on are, over the strain."""
     size = len(order)
     rank = np.full(problem.count + len(problem.anchors), size)
     rank[order] = np.arange(size)

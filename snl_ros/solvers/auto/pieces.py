@@ -62,7 +62,7 @@ class Pieces:
 
     def costs(self, point: Point) -> Floats:
         """The cost of each piece."""
-        total = np.bincount(self.labels[self.problem.ends[:, 0]], point.link_costs, self.count)
+        total = sum_by(self.labels[self.problem.ends[:, 0]], point.link_costs, self.count)
         return (
             total if point.node_costs is None else total + sum_by(self.labels, point.node_costs, self.count)
         )

@@ -50,7 +50,7 @@ def improve(descent: Descent, fit: Fit, others: list[Floats], random: np.random.
             _flip_flaps(contest, random)
         _move_nodes(contest, open_to_doubt, random)
         _unfold_again(contest, _strained(contest) & open_to_doubt & can_fold, 2 + turn, random)
-        stale |= contest.moved.any()
+        stale |= bool(contest.moved.any())
         if contest.gain < CLOSE_CALL:
             break
         if problem.count <= MEDIUM or contest.gain > 0.02 * len(problem.ends):
@@ -80,7 +80,7 @@ def _move_nodes(contest: Contest, candidates: Bools, random: np.random.Generator
 def _by_consensus(
     random: np.random.Generator, apart: float, alone: Pieces, loss: Loss, positions: Floats
 ) -> tuple[Floats, Floats]:
-    """Each node's best other place among those that random choices of d + 1 of its links give, and its gap."""
+    """Each node's best other place among those that d + 1 of its links give, and its gap."""
     problem, owners = alone.problem, alone.problem.ends[:, 0]
     turn = np.arange(len(owners)) - np.searchsorted(np.sort(owners), np.sort(owners))
     best, lowest = positions.copy(), np.full(len(positions), np.inf)

@@ -40,7 +40,7 @@ def test_exact_ranges_give_the_truth_in_any_unit_and_place(dimension, unit, orig
         pytest.param(lambda: networks.corridor(radius=0.06, seed=1), id="a corridor that twists"),
         pytest.param(lambda: networks.unit_disk(30, 5, 0.29, noise=0.005, seed=19), id="anchors near a line"),
         pytest.param(lambda: networks.am_network(seed=0), id="a thousand sensors"),
-        pytest.param(lambda: networks.bcd_network(400, 0.1, radius=0.35), id="a hundred links each"),
+        pytest.param(lambda: networks.unit_disk(400, 20, 0.35, noise=0.02), id="a hundred links each"),
     ],
 )
 def test_a_cold_start_matches_least_squares_started_at_the_truth(network):
