@@ -19,9 +19,6 @@ from . import ros
 QUEUE_DEPTH = 4000
 """Messages that wait in DDS. With a depth over 5,000, Fast DDS refuses the newest instead of the oldest."""
 
-MAX_BURST = 2000
-"""Messages decoded at once, about 0.1 s of work. Older ones are shed, which bounds the latency."""
-
 
 class Burst(NamedTuple):
     messages: list[tuple[Any, float]]
@@ -61,8 +58,8 @@ class Feed:
         for subscription in self._subscriptions:
             self._node.destroy_subscription(subscription)
 
-    def take(self) -> Burst:
-        """What has come since the last call."""
+    def take(self, limit: int = QUEUE_DEPTH) -> Burst:
+        """The newest `limit` of the messages that have come since the last call."""
         waiting = [
             taken for subscription in self._subscriptions for taken in self._drain(subscription.handle)
         ]
@@ -76,7 +73,7 @@ class Feed:
         dated = sorted(
             ((info["received_timestamp"] / 1e9 or wall, data) for data, info in waiting), key=itemgetter(0)
         )
-        kept, messages = dated if self.latched else dated[-MAX_BURST:], []
+        kept, messages = dated if self.latched else dated[-limit:], []
         for arrival, data in kept:
             with suppress(RuntimeError, ValueError, MemoryError):
                 age = max(wall - max(arrival, wall_before), 0.0)

@@ -10,6 +10,7 @@ from ..formats.inputs import Inputs, Readings
 from ..formats.inputs.patterns import absolute
 from ..model import Health, InputError, Positions, Settings
 from . import ros
+from .allowance import Allowance
 from .feed import Burst, Feed
 
 SURVEY_PERIOD_S = 0.5
@@ -51,6 +52,7 @@ class Intake:
         """By the topic's name after remapping."""
         self._unwanted: set[tuple[str, ...]] = set()
         """Topics with their types. Matching them to the presets again would cost more than the tracking."""
+        self._allowance = Allowance()
         self._counts: Counter[str] = Counter()
         self._notes: dict[str, tuple[float, str]] = {}
         self._started, self._latest = time.monotonic(), ros.now(node)
@@ -69,11 +71,12 @@ class Intake:
         if self._latest < before - JUMP_S:
             self.reset()
         for feed in self._feeds.values():
-            burst = feed.take()
+            began, burst = time.thread_time(), feed.take(self._allowance.messages())
             if before or feed.latched:
                 self._read(feed.name, burst)
             elif burst.messages:
                 self._counts["dropped_before_clock"] += len(burst.messages)
+            self._allowance.spend(time.thread_time() - began, len(burst.messages))
 
     def take(self) -> Readings:
         with self._lock:

@@ -6,7 +6,6 @@ from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
 from snl_ros.model import Settings
-from snl_ros.nodes.feed import MAX_BURST
 from snl_ros.nodes.intake import Intake
 
 
@@ -19,13 +18,14 @@ def first_range(client, intake, topic, message):
 def test_a_flood_sheds_the_oldest_messages_and_says_so(client):
     intake, publisher = Intake(client.node, Settings(), None), client.publisher("ranges", Range)
     client.until(publisher.get_subscription_count)
-    for number in range(1, MAX_BURST + 501):
+    for number in range(1, 3901):
         publisher.publish(client.range("a->b", number))
 
     ranges = client.until(lambda: intake.take().ranges)
 
-    assert np.array_equal(ranges.distance, np.arange(501, MAX_BURST + 501))
-    assert intake.health().counts["messages_shed"] == 500
+    shed = intake.health().counts["messages_shed"]
+    assert 0 < shed < 2000
+    assert np.array_equal(ranges.distance, np.arange(shed + 1, 3901))
     assert "sheds the oldest" in intake.health().warnings["messages_shed"]
 
 
