@@ -104,7 +104,7 @@ def _missing_anchors(graph: Graph, live: Bools) -> Iterator[tuple[str, str]]:
         if (meant := _meant(graph, row, silent, names))
     ]
     if guesses:
-        text = f"tracked as a robot, but may be a mistyped id of an anchor that is never heard: {_listed(guesses)}"
+        text = f"taken for a robot, but may be a mistyped id of an anchor never heard: {_listed(guesses)}"
         yield "mistyped_ids", text
 
 

@@ -67,7 +67,7 @@ class Graph:
         placed, known = self.nodes.placed, self.nodes.placed | (self.nodes.anchor & ~self.nodes.suspect)
         return known[first] & known[second] & (placed[first] | placed[second])
 
-    def groups(self, members: Bools, links: Bools) -> Ints:
+    def groups(self, members: Bools, links: Bools | Ints) -> Ints:
         """A label for each node, shared by the `members` that `links` among them connect."""
         ends = self.links.ends[links]
         return groups(len(self.ids), ends[members[ends[:, 0]] & members[ends[:, 1]]])
@@ -97,7 +97,7 @@ class Graph:
 
     def admit(self, ranges: Ranges) -> Ranges:
         """`ranges` with `ends` as rows of the node table, without those that cannot be taken."""
-        rows = np.array([self.index.get(name, -1) for name in ranges.ids], np.intp)
+        rows: Ints = np.array([self.index.get(name, -1) for name in ranges.ids], np.intp)
         ends = rows[ranges.ends]
         if ends.min(initial=0) < 0:
             rows = self._admit_ids(ranges, rows)

@@ -69,16 +69,16 @@ class JointFilter:
         """Indexes each robot's diagonal block, or the first `size` rows and columns of it."""
         return self._cells[:, :size, None], self._cells[:, None, :size]
 
-    def _transform(self, matrix: Floats) -> None:
+    def _apply(self, matrix: Floats) -> None:
         """Apply `matrix` to the robots' part of the errors."""
         covariance, end = self._covariance, self._common
         covariance[:end] = matrix @ covariance[:end]
         covariance[:, :end] = covariance[:, :end] @ matrix.T
 
-    def _transform_each(self, blocks: Floats) -> None:
+    def _apply_each(self, blocks: Floats) -> None:
         matrix = np.eye(self._common)
         matrix[self._blocks(blocks.shape[-1])] = blocks
-        self._transform(matrix)
+        self._apply(matrix)
 
     def _publish(self) -> None:
         graph, covariance, common = self._graph, self._covariance, self._common
@@ -94,7 +94,7 @@ class JointFilter:
         nodes.mean[self._robots] = mean @ step.T
         clarity = mean[:, d:] ** 2 / (MOVING_SIGMAS**2 * self._covariance.diagonal()[self._cells[:, d:]])
         self._jitter = dt * mean[:, d:] / (1 + clarity * clarity)
-        self._transform_each(step)
+        self._apply_each(step)
         self._covariance[self._common + 1, self._common + 1] = self._radio.common_covariance[1, 1]
         self._covariance[self._blocks()] += motion.process_noise(nodes.agility[self._robots], dt)
 
@@ -166,7 +166,7 @@ class JointFilter:
         products = outer(new, np.concatenate([new, old], axis=1))
         sums = sum_by(ends.ravel(), products.repeat(2, axis=0), count)[self._robots]
         ridge = 1e-3 * np.eye(d)  # Leaves alone a direction that no link measures.
-        self._transform_each(np.linalg.solve(sums[:, :, :d] + ridge, sums[:, :, d:] + ridge))
+        self._apply_each(np.linalg.solve(sums[:, :, :d] + ridge, sums[:, :, d:] + ridge))
         self._jitter[:] = 0.0
 
     def observe_heights(self, robots: Ints, innovation: Floats, variance: Floats) -> None:
@@ -176,16 +176,17 @@ class JointFilter:
         self._correct(cross, np.linalg.inv(cross[cells] + np.diag(variance)), innovation)
         self._publish()
 
-    def reflect(self, robots: Ints, mirrors: Floats) -> None:
-        """The states of `robots` have been multiplied by `mirrors` (k, 2d, 2d)."""
+    def transform(self, robots: Ints, matrices: Floats) -> None:
+        """Multiply the errors of `robots` by the symmetric `matrices` (k, 2d, 2d)."""
         self._arrange()
-        blocks = np.tile(np.eye(mirrors.shape[1]), (len(self._robots), 1, 1))
-        blocks[np.searchsorted(self._robots, robots)] = mirrors
-        self._transform_each(blocks)
+        blocks = np.tile(np.eye(matrices.shape[1]), (len(self._robots), 1, 1))
+        blocks[np.searchsorted(self._robots, robots)] = matrices
+        self._apply_each(blocks)
         self._publish()
 
     def pin(self, groups: list[Ints]) -> None:
-        """Take each group's own place and heading as its frame, so that their error does not grow for ever."""
+        """Take each group's own place and heading as its frame, so that their error does not grow for
+        ever."""
         self._arrange()
         d, matrix = self._graph.dimension, np.eye(self._common)
         for robots in groups:
@@ -196,7 +197,7 @@ class JointFilter:
             gram = on_positions.T @ on_positions
             fit = np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), on_positions.T)
             matrix[np.ix_(cells.ravel(), cells[:, 0].ravel())] -= motions.reshape(cells.size, -1) @ fit
-        self._transform(matrix)
+        self._apply(matrix)
         self._publish()
 
 

@@ -15,6 +15,9 @@ CURVATURE = 1.5
 """A range curves across its direction, which adds tr(P⊥)²/2r² to its variance. That error persists from one
 range to the next, so it is counted three times."""
 
+MAX_CURVATURE_SHARE = 0.02
+"""Of the length, as a sigma. With no limit, a robot whose height is vague would stop hearing its ranges."""
+
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
@@ -67,7 +70,8 @@ def model_variance(graph: Graph, rows: Linearised, position_variance: Floats) ->
     total = np.einsum("nii->n", nodes.covariance[:, :d, :d])
     across = (total[first] + total[second] - position_variance) / rows.length
     agility = nodes.agility[:, 0] * nodes.placed
-    variance = CURVATURE * across * across + (agility[first] + agility[second]) * np.abs(rows.age) ** 3 / 3
+    curvature = np.minimum(CURVATURE * across * across, (MAX_CURVATURE_SHARE * rows.length) ** 2)
+    variance = curvature + (agility[first] + agility[second]) * np.abs(rows.age) ** 3 / 3
     if nodes.moving.any():
         jitter = nodes.moving * nodes.anchor_sigma**2
         variance += jitter[first] + jitter[second]

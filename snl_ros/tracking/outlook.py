@@ -89,6 +89,8 @@ def _guesses(graph: Graph, time: float) -> tuple[Floats, Floats, Ints]:
     status[ends[pair]], variance[ends[pair]] = RELATIVE, distance[pair, None] ** 2
     for near, far in (ends.T, ends.T[::-1]):
         hangs = (known[near] & ~known[far]) | (pair & (near < far))
-        positions[far[hangs]] = positions[near[hangs]] + distance[hangs, None] * np.eye(d)[0]
+        inward = centre - positions[near[hangs]] + 1e-6 * np.eye(d)[0]
+        inward *= (distance[hangs] / np.linalg.norm(inward, axis=1))[:, None]
+        positions[far[hangs]] = positions[near[hangs]] + inward
         variance[far[hangs]] = distance[hangs] ** 2
     return positions, variance, status

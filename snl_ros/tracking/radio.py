@@ -9,7 +9,7 @@ are learnt here, from what the filters did not expect.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,16 +29,16 @@ OFFSET_SIGMA_M = 0.2
 
 SCALE_SIGMA_RANGE = (0.005, 0.05)
 SITE_PER_SCALE_M = 2000.0
-"""In a room a scale error cannot be told from offsets and wander, so its prior is tight. Over a field it stands
-out, and its prior grows with the anchors' extent, if there are enough of them to measure it."""
+"""In a room a scale error cannot be told from offsets and wander, so its prior is tight. Over a field it
+stands out, and its prior grows with the anchors' extent, if there are enough of them to measure it."""
 
 WANDER_TIME_S = 5.0
 WANDER_LENGTH_M = 0.7
 """Reflections change as the radios move, so a link's error is renewed by this much travel or time."""
 
 LASTING_ERROR_M = 0.03
-"""What a link may be off by for a whole flight, through its antennas or the survey. With few anchors it leaves
-no trace in the residuals, so it is not learnt, and only widens the published covariance."""
+"""What a link may be off by for a whole flight, through its antennas or the survey. With few anchors it
+leaves no trace in the residuals, so it is not learnt, and only widens the published covariance."""
 
 FAST_WANDER_M = 0.035
 """Up to this much of the wander changes too fast to follow, and is a floor to the noise."""
@@ -77,7 +77,8 @@ class Level:
 
 
 def scoring_step(normalised: Floats, share: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Each residual's push and evidence for a `Level` that makes up `share` of its variance (Fisher scoring)."""
+    """Each residual's push and evidence for a `Level` that makes up `share` of its variance (Fisher
+    scoring)."""
     # Rejected ranges keep a little say, or a level that starts far too low would never rise.
     say = share * np.maximum(weights, 0.05)
     return say * (np.minimum(normalised * normalised, 12.0) - 0.9), say * share  # 0.9: the mean, so weighted.
@@ -85,7 +86,11 @@ def scoring_step(normalised: Floats, share: Floats, weights: Floats) -> tuple[Fl
 
 class RadioModel:
     def __init__(self, fixed: Radio) -> None:
-        self.robust = fixed.robust
+        self.robust, self._fixed = fixed.robust, fixed
+        self.forget()
+
+    def forget(self) -> None:
+        fixed = self._fixed
         self.noise = Level(FIRST_SIGMA_M**2, (1e-3, 1e3), evidence=1.0, horizon=300.0)
         self.wander = Level(FIRST_WANDER_M**2, WANDER_RANGE_M, evidence=2.0, horizon=100.0)
         self.optimism = Level(1.0, (1.0, 1e3), evidence=5.0, horizon=300.0)
@@ -107,10 +112,11 @@ class RadioModel:
         self.common_covariance = np.diag(self.prior)
 
     def start_from(self, other: RadioModel) -> None:
-        """Take what `other` has learnt as the first guess."""
-        self.noise, self.wander, self.optimism = map(replace, (other.noise, other.wander, other.optimism))
-        self.prior, self.common = other.prior.copy(), other.common.copy()
-        self.common_covariance = other.common_covariance.copy()
+        """Take the offset and the scale that `other` has learnt, and be no less cautious than it."""
+        self.common, self.common_covariance = other.common.copy(), other.common_covariance.copy()
+        for level, learnt in ((self.noise, other.noise), (self.wander, other.wander)):
+            if learnt.variance > level.variance:
+                level.variance, level.evidence = learnt.variance, learnt.evidence
 
     def corrected(self, graph: Graph, ends: Ints, distance: Floats) -> Floats:
         own = graph.nodes.own_offset
@@ -151,7 +157,8 @@ class RadioModel:
                 level.learn(float(push @ rows), float(evidence @ rows), dt)
 
     def learn_wander(self, graph: Graph, link: Ints, correction: Floats, drop: Floats, dt: float) -> None:
-        """From an update that moved these links' errors by `correction` and took `drop` off their variances."""
+        """From an update that moved these links' errors by `correction` and took `drop` off their
+        variances."""
         if self.wander.limits[0] == self.wander.limits[1]:
             return
         links = graph.links

@@ -28,8 +28,8 @@ PAUSE_RANGE_S = (0.2, 5.0)
 
 REST_S = 0.004
 URGENT_REST_S = 0.0005
-"""For each robot reviewed, before the next review and the next that someone waits for. They bound the share of
-the time that reviews take, without reading a clock."""
+"""For each robot reviewed, before the next review and the next that someone waits for. They bound the share
+of the time that reviews take, without reading a clock."""
 
 MAX_THOROUGH = 40
 """Robots up to which a review also starts from cold after any change, or after the longest pause."""
@@ -40,7 +40,8 @@ FIRST_SPEED_SIGMA = np.array([3.0, 3.0, 1.0])
 
 MOVED_SIGMAS = 4.0
 CLEARLY_BETTER = 12.0
-"""A review replaces a track if it lies this many sigma of a range away, and its group fits better by this χ²."""
+"""A review replaces a track if it lies this many sigma of a range away, and its group fits better by this
+χ²."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ class Reviewer:
         grown = degree > 1.25 * nodes.reviewed_degree
         anchored = (nodes.verdict == RELATIVE) & np.isneginf(nodes.review_at)
         due = doubted & (
-            ~nodes.placed | nodes.misfit | anchored | (grown & (nodes.review_pause <= PAUSE_RANGE_S[0]))
+            ~nodes.placed | nodes.astray | anchored | (grown & (nodes.review_pause <= PAUSE_RANGE_S[0]))
         )
         if time >= started + REST_S * size:
             due |= doubted & (grown | (nodes.review_at <= time))
@@ -202,7 +203,7 @@ class Reviewer:
         nodes.covariance[robots] = variances[:, :, None] * np.eye(2 * d)
         nodes.placed[robots], nodes.misfit[robots], nodes.cell[robots] = True, False, -1
         nodes.memory[robots], nodes.shared[robots], nodes.evidence[robots] = 0.0, 0.0, 0.0
-        nodes.astray[robots] = False
+        nodes.astray[robots], nodes.hedge[robots] = False, 0.0
         touched = np.isin(links.ends, robots).any(axis=1)
         links.waiting |= touched & links.outlying
         links.cell[touched], links.error[touched], links.error_variance[touched] = -1, 0.0, np.nan

@@ -19,7 +19,8 @@ from .radio import RadioModel
 from .tables import dot, outer
 
 AVERAGING_S = 0.4
-"""The evidence is averaged over time, so a link's noise counts less by its ranges in this span, up to four."""
+"""The evidence is averaged over time, so a link's noise counts less by its ranges in this span, up to
+four."""
 
 MAX_COST = 25.0
 """χ² that one range can add to the evidence, since any one may be a spike."""

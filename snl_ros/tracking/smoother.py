@@ -100,7 +100,6 @@ class Smoother(Tracker):
         return (outlook.estimates() for outlook in smoothed.drain())
 
     def _backward_tracker(self) -> Tracker:
-        """It starts out knowing what the forward pass learnt of the radios."""
         backward = Tracker(self.settings.updated({"dimension": self.dimension}), self.anchors)
         backward._radio.start_from(self._radio)
         backward._engine = backward._new_engine()

@@ -104,8 +104,9 @@ class Snapshots:
         first_covariance[:, :d, :d] = answer.covariances
         first_covariance[:, d:, d:] = np.diag(FIRST_SPEED_SIGMA[:d] ** 2)
         known = np.array([name in self._paths for name in answer.ids])
-        paths = map(self._paths.get, answer.ids, zip(first_mean, first_covariance))
-        mean, covariance = motion.predict(*map(np.array, zip(*paths)), agility, dt)  # type: ignore[call-arg]
+        paths = list(map(self._paths.get, answer.ids, zip(first_mean, first_covariance)))
+        mean, covariance = np.array([path[0] for path in paths]), np.array([path[1] for path in paths])
+        mean, covariance = motion.predict(mean, covariance, agility, dt)
 
         inverse = np.linalg.inv(covariance[:, :d, :d] + answer.covariances)
         innovation, gain = answer.positions - mean[:, :d], covariance[:, :, :d] @ inverse

@@ -40,7 +40,8 @@ COMMON_MEMORY = 0.9
 
 class SparseFilter:
     BOLDNESS = 1.25
-    """Separate priors resist the slow motion of a whole neighbourhood too much, so the agility is learnt high."""
+    """Separate priors resist the slow motion of a whole neighbourhood too much, so the agility is learnt
+    high."""
 
     def __init__(self, graph: Graph, radio: RadioModel) -> None:
         self._graph, self._radio = graph, radio
@@ -136,13 +137,14 @@ class SparseFilter:
         nodes.mean[robots] += gain * innovation[:, None]
         nodes.covariance[robots] -= outer(gain, cross)
 
-    def reflect(self, robots: Ints, mirrors: Floats) -> None:
-        """The states of `robots` have been multiplied by `mirrors` (k, 2d, 2d)."""
+    def transform(self, robots: Ints, matrices: Floats) -> None:
+        """Multiply the errors of `robots` by the symmetric `matrices` (k, 2d, 2d)."""
         covariance = self._graph.nodes.covariance
-        covariance[robots] = mirrors @ covariance[robots] @ mirrors
+        covariance[robots] = matrices @ covariance[robots] @ matrices
 
     def survey(self, rows: Linearised, time: float) -> None:
-        """From the newest range of every link, with no prior: the shared errors, the offset, the scale and the wander."""
+        """From the newest range of every link, with no prior: the shared errors, the offset, the scale and
+        the wander."""
         graph, radio, nodes, d = self._graph, self._radio, self._graph.nodes, self._graph.dimension
         if not len(rows.age):
             return

@@ -13,7 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..model import Floats, Ints
+from ..model import Floats, Ints, natural_key
 from .graph import Graph
 from .linearise import linearise, newest, snapshot_variance
 from .radio import FIRST_SIGMA_M, OFFSET_SIGMA_M, RadioModel
@@ -25,7 +25,8 @@ SLACK_M = 0.07
 """Added to each range's sigma, so that ordinary multipath convicts nobody."""
 
 NOISE_GROWTH = 1.1
-"""The most that the variance of a range may grow from one look to the next. Wrong anchors inflate the learnt one."""
+"""The most that the variance of a range may grow from one look to the next. Wrong anchors inflate the learnt
+one."""
 
 DECISIVE = 30.0
 """χ² by which a theory must beat "all is well"."""
@@ -39,8 +40,9 @@ TIE = 10.0
 CONVICTING_RANGES = 12
 """Spare ranges, summed over the looks that a swap has won. A misplaced anchor must win three in a row."""
 
-SHORT_M = 0.3
-"""An anchor whose range is this much too short is misplaced, and not merely blocked."""
+OFF_M = 0.3
+"""An anchor is misplaced, and not merely blocked, if a range is this much too short or most robots' too
+long."""
 
 PAROLE_S = 30.0
 """A misplaced anchor is set aside for this long after it last misled."""
@@ -63,11 +65,12 @@ class Suspects:
         return any(len(theory) == 2 and theory not in self._convicted for theory in self._support)
 
     def complaints(self) -> dict[str, str]:
+        swaps = {theory for theory in self._support if len(theory) == 2}
+        verbs = {1: "anchor {} is not where it is said to be", 2: "anchors {} and {} seem to be swapped"}
         found = [
-            f"anchors {' and '.join(theory)} seem to be swapped" if len(theory) == 2
-            else f"anchor {theory[0]} is not where it is said to be"
-            for theory in sorted({*self._convicted, *(theory for theory in self._support if len(theory) == 2)})
-        ]  # fmt: skip
+            verbs[len(theory)].format(*sorted(theory, key=natural_key))
+            for theory in sorted({*self._convicted, *swaps})
+        ]
         outcome = "no position can be trusted" if self.undecided else "those ranges are not used"
         return {"anchors": f"{', or '.join(found)}; {outcome}"} if found else {}
 
@@ -95,7 +98,7 @@ class Suspects:
         """Robots and anchors to try, with the ranges between them and their weights; None if all is well."""
         graph, nodes, links = self._graph, self._graph.nodes, self._graph.links
         link = np.flatnonzero(graph.live(time) & nodes.anchor[links.ends].any(axis=1))
-        if not (self._convicted or self._support or (np.abs(links.residual[link]) > SHORT_M / 2).any()):
+        if not (self._convicted or self._support or (np.abs(links.residual[link]) > OFF_M / 2).any()):
             return None
         degree = graph.degrees(link)
         robots = np.argsort(-degree * nodes.placed, kind="stable")[:MAX_ROBOTS_TRIED]
@@ -136,7 +139,8 @@ class Suspects:
         theories = [tuple(graph.ids[anchors[column]] for column in choice) for choice in choices]
         for column, theory in enumerate(theories[1 : count + 1]):
             off = own[column][fitting[column + 1]]
-            plausible[column + 1] &= ((np.abs(off) if theory in self._convicted else -off) > SHORT_M).any()
+            needed = 1 if theory in self._convicted else max(2, len(robots) / 2)
+            plausible[column + 1] &= (off < -OFF_M).any() or np.count_nonzero(off > OFF_M) >= needed
         winners = np.flatnonzero(plausible & (total < total[plausible].min(initial=np.inf) + TIE)).tolist()
         # A swap explains every range; of two anchors on either side of the robots, it also fits to drop one.
         winners = [row for row in winners if row > count] or winners

@@ -1,5 +1,6 @@
 """What the tracker remembers about each radio and each link, as columns."""
 
+# ruff: noqa: RUF009 (`_column` returns a dataclass field)
 from __future__ import annotations
 
 import dataclasses

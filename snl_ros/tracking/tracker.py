@@ -13,7 +13,7 @@ from .. import solvers
 from ..model import Altitude, Calibration, Estimates, Health, InputError, Links, Positions, Ranges, Settings
 from ..model.limits import MAX_ANCHORS, MAX_LINKS, MAX_ROBOTS
 from .diagnosis import diagnose
-from .follower import Follower
+from .filtering import Filtering
 from .graph import MAX_LATE_S, Graph
 from .intake import Intake
 from .outlook import Outlook, outlook
@@ -29,8 +29,8 @@ CLOCK_JUMP_S = 0.5
 LOSS_WARNINGS = {
     "ranges_shed": "more ranges arrive than can be taken; the oldest were shed",
     "dropped_past_limit": f"ranges were dropped: past the limit of {MAX_ROBOTS} robots or {MAX_LINKS} links",
-    "dropped_late": f"ranges were dropped for being over {MAX_LATE_S:g} s behind the newest; check the clocks",
-    "dropped_repeat": "a link keeps repeating its last value while the robot moves; those ranges were dropped",
+    "dropped_late": f"ranges over {MAX_LATE_S:g} s behind the newest were dropped; check the clocks",
+    "dropped_repeat": "a link repeats its last value while the robot moves; those ranges were dropped",
     "clock_resets": "the clock jumped back, so tracking started afresh",
 }
 LOSS_WARNING_S = 5.0
@@ -73,9 +73,9 @@ class Tracker:
         self._time = self._newest = -math.inf
         self._began = math.inf
 
-    def _new_engine(self) -> Follower | Snapshots:
+    def _new_engine(self) -> Filtering | Snapshots:
         if (self.settings.solver, self.settings.warm_start) == ("auto", "velocity"):
-            return Follower(self._graph, self._radio, self._executor)
+            return Filtering(self._graph, self._radio, self._executor)
         return Snapshots(self._graph, self._radio)
 
     def configure(self, settings: Settings) -> None:
@@ -144,7 +144,7 @@ class Tracker:
         climbed = graph.record_altitudes(self._intake.altitudes_until(time))
         if len(ranges):
             self._began = min(self._began, time)
-        *earlier, last = _slices(ranges) if isinstance(self._engine, Follower) else [ranges]
+        *earlier, last = _slices(ranges) if isinstance(self._engine, Filtering) else [ranges]
         for part in earlier:
             self._engine.advance(graph.record(part, self._time), climbed[:0], max(part.time[-1], self._time))
         self._engine.advance(graph.record(last, self._time), climbed, time)
@@ -173,14 +173,15 @@ class Tracker:
 
     def _calibration(self) -> Calibration | None:
         nodes, radio = self._graph.nodes, self._radio
-        if not (isinstance(self._engine, Follower) and self._counts["ranges_used"]):
+        if not (isinstance(self._engine, Filtering) and self._counts["ranges_used"]):
             return None
         agility = {
             name: float(nodes.agility[row, 0])
             for name, row in zip(*self._graph.robots())
             if nodes.placed[row]
         }
-        sigma = math.sqrt(radio.noise_variance(np.array([np.nan]))[0])
+        stated = self._graph.links.sigma if len(self._graph.links.sigma) else np.array([np.nan])
+        sigma = math.sqrt(np.median(radio.noise_variance(stated)))
         return Calibration(sigma, float(radio.common[0]), float(radio.common[1]), radio.wander.sigma, agility)
 
     def links(self) -> Links:

@@ -19,7 +19,8 @@ from .sides import Sides, sides
 from .tables import AMBIGUOUS, DOUBT_RATE, OK, RELATIVE, STALE, UNDERCONSTRAINED, dot, outer
 
 CLEAR_EVIDENCE = 16.0
-"""χ² that settles which side a robot is on. By chance the wrong side reaches it in under 1 of 30,000 looks."""
+"""χ² that settles which side a robot is on. By chance the wrong side reaches it in under 1 of 30,000
+looks."""
 
 SLIGHT_EVIDENCE = 5.0
 """χ² that outweighs the preference for a usual flying height."""
@@ -32,18 +33,19 @@ MAX_SIGMA_SHARE = 0.5
 
 CLEAN_WANDER_M = 0.04
 HEDGE_SIGMAS = 5.0
-LEAST_HEDGED_HEIGHT = 0.25
-"""Over flat anchors a height h shows only as h²/2r on each range. While the side is unknown, we show the least
-height that the wander beyond a clean radio's cannot explain, and at least this share of the estimate."""
+LEAST_HEDGED_HEIGHT = 0.2
+"""Over flat anchors a height h shows only as h²/2r on each range. While the side is unknown, we show the
+least height that the wander beyond a clean radio's cannot explain, and at least this share of the
+estimate."""
 
 
 @dataclass(frozen=True, eq=False)
 class Moves:
     """What the filter has to follow after an assessment."""
 
-    mirrored: Ints
-    mirrors: Floats
-    """(k, 2d, 2d): what their states were multiplied by."""
+    robots: Ints
+    transforms: Floats
+    """(k, 2d, 2d): what the errors of their states are to be multiplied by."""
     unanchored: list[Ints]
     """The groups that hear no anchor at all."""
 
@@ -91,9 +93,22 @@ def assess(graph: Graph, radio: RadioModel, rows: Linearised, time: float, distr
     nodes.horizontal_ok = ok | (two_sided & upright & view.fits & ~loose)
 
     _cover(graph, radio, view, ok, two_sided, upright, distrust)
-    return Moves(
-        *_choose_sides(graph, view, nodes.placed & ~(view.free | adrift), two_sided, banned), unanchored
-    )
+    held = nodes.placed & ~(view.free | adrift)
+    mirrored = _choose_sides(graph, view, held, two_sided, banned)
+    # In their supports' plane the filter learns nothing of a height, yet the ranges do bound it.
+    widest = np.sqrt(view.blur**2 + 2 * view.reach * np.sqrt(radio.common_covariance[0, 0]))
+    squeeze = np.where(held & view.thin, np.minimum(widest / (sigma_across + 1e-12), 1), 1)
+    return Moves(*_across(view.normal, np.where(mirrored, -1.0, 1.0), squeeze), unanchored)
+
+
+def _across(normal: Floats, sign: Floats, squeeze: Floats) -> tuple[Ints, Floats]:
+    """The robots whose errors change along their `normal`, and the matrices that change them."""
+    robots, d = np.flatnonzero(sign * squeeze < 1), normal.shape[1]
+    along = outer(normal[robots], normal[robots])
+    transforms = np.tile(np.eye(2 * d), (len(robots), 1, 1))
+    transforms[:, :d, :d] += ((sign * squeeze)[robots, None, None] - 1) * along
+    transforms[:, d:, d:] += (sign[robots, None, None] - 1) * along
+    return robots, transforms
 
 
 def _rigidity(graph: Graph, rows: Linearised, time: float) -> tuple[Bools, Bools, list[Ints]]:
@@ -110,7 +125,9 @@ def _rigidity(graph: Graph, rows: Linearised, time: float) -> tuple[Bools, Bools
     holds = anchors + (np.bincount(group, altitude, count) > 0)
     adrift = ((holds < d) & (size > 1))[group]
     needed = np.where(adrift, np.minimum(d, size + anchors - 1)[group], d)
-    unanchored = [np.flatnonzero(group == label) for label in np.flatnonzero((holds == 0) & (size > 1))]
+    unanchored: list[Ints] = [
+        np.flatnonzero(group == label) for label in np.flatnonzero((holds == 0) & (size > 1))
+    ]
     return graph.degrees(link) + altitude < needed, adrift, unanchored
 
 
@@ -154,13 +171,12 @@ def _cover(
     rough = np.sqrt(max(radio.wander.variance - CLEAN_WANDER_M**2, 0))
     proven = np.sqrt(np.maximum(view.height**2 - 2 * view.reach * HEDGE_SIGMAS * rough, 0))
     shown = np.maximum(proven, LEAST_HEDGED_HEIGHT * view.height)
-    nodes.hedge = ((two_sided & upright & (view.peers == 0)) * (shown - view.height))[:, None] * view.normal
+    hedge = ((two_sided & upright & (view.peers == 0)) * (shown - view.height))[:, None] * view.normal
+    nodes.hedge = np.where(view.free[:, None], nodes.hedge, hedge)
 
 
-def _choose_sides(
-    graph: Graph, view: Sides, held: Bools, two_sided: Bools, banned: Bools
-) -> tuple[Ints, Floats]:
-    """Mirror the robots whose image is the better guess. Returns them and their mirrors."""
+def _choose_sides(graph: Graph, view: Sides, held: Bools, two_sided: Bools, banned: Bools) -> Bools:
+    """Mirror the robots whose image is the better guess, and return which."""
     nodes, d = graph.nodes, graph.dimension
     evidence = nodes.evidence + view.peer_evidence
     if d == 3:
@@ -168,15 +184,13 @@ def _choose_sides(
         evidence = evidence + SLIGHT_EVIDENCE * view.normal[:, 2] * np.where(foot <= USUAL_HEIGHT_M, 1, -1)
     # Exactly in the plane no range pulls either way, and a filter would stay there for ever.
     stuck = held & view.thin & (view.height < 0.02 * view.blur)
-    robots = np.flatnonzero(held & (banned | (two_sided & (evidence < -1))))
+    robots = held & (banned | (two_sided & (evidence < -1)))
     height = np.where(stuck, 0.05 * view.blur, view.height)
     height[robots] *= -1
     graph.positions[:] += (height - view.height)[:, None] * view.normal
 
     normal = view.normal[robots]
-    mirrors = np.zeros((len(robots), 2 * d, 2 * d))
-    mirrors[:, :d, :d] = mirrors[:, d:, d:] = np.eye(d) - 2 * outer(normal, normal)
     nodes.mean[robots, d:] -= 2 * dot(nodes.mean[robots, d:], normal)[:, None] * normal
     nodes.hedge[robots] *= -1
     nodes.evidence[robots] *= -1
-    return robots, mirrors
+    return robots

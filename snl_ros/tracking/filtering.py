@@ -36,7 +36,7 @@ FROZEN_SIGMAS = 2.0
 """A link that keeps repeating one value has failed, once its length has changed by this many sigma."""
 
 
-class Follower:
+class Filtering:
     def __init__(self, graph: Graph, radio: RadioModel, executor: Executor | None) -> None:
         self._graph, self._radio = graph, radio
         self._executor = executor
@@ -57,10 +57,10 @@ class Follower:
         dt = self._predict(float(readings.time[-1])) if len(readings.time) else 0.0
         changed = self._reviewer.advance(self.state_time, time)
         self._choose_filter()
-        if isinstance(self._filter, SparseFilter):
-            # Robots that a review has just placed have no shared errors yet.
-            if time >= self._filter.survey_at - changed * 0.7 * SURVEY_EVERY_S:
-                self._filter.survey(self._live_rows(time), time)
+        # Robots that a review has just placed have no shared errors yet, which brings a survey forward.
+        early = 0.7 * SURVEY_EVERY_S * changed
+        if isinstance(self._filter, SparseFilter) and time + early >= self._filter.survey_at:
+            self._filter.survey(self._live_rows(time), time)
         self._take_altitudes(climbed[graph.nodes.placed[climbed]])
         if len(readings.time) or changed:
             changed |= self._take_ranges(self._unused(readings, time), dt)
@@ -89,7 +89,7 @@ class Follower:
         graph.nodes.placed[:], graph.links.roughness[:], graph.links.waiting[:] = False, 0.0, True
         graph.links.error[:], graph.links.error_variance[:], graph.links.memory[:] = 0.0, np.nan, 0.0
         offset = self._radio.common[0]  # Even a rough one helps a cold start.
-        self._radio.start_from(RadioModel(graph.settings.radio))
+        self._radio.forget()
         self._radio.common[0] = offset
         self._radio.fit_site(graph.positions[graph.nodes.anchor])
         self._filter = JointFilter(graph, self._radio)
@@ -197,7 +197,7 @@ class Follower:
         if not self._graph.nodes.placed.any():
             return
         moves = assess(self._graph, self._radio, self._live_rows(time), time, self._suspects.undecided)
-        if len(moves.mirrored):
-            self._filter.reflect(moves.mirrored, moves.mirrors)
+        if len(moves.robots):
+            self._filter.transform(moves.robots, moves.transforms)
         if moves.unanchored and isinstance(self._filter, JointFilter):
             self._filter.pin(moves.unanchored)

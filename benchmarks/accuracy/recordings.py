@@ -1,0 +1,104 @@
+"""Each public recording through `snl replay`, given only its anchors and its dimension."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from snl_ros.cli import main
+from snl_ros.evaluation.scoring import Rules, compare
+from snl_ros.evaluation.scoring.scores import Score, score
+from snl_ros.formats.tables import read_ranges, read_trajectories
+
+from ..common import data_folder, table
+
+SETTLE_S = 2.0
+
+
+class Baselines(NamedTuple):
+    """RMSE in metres of the three filters that docs/accuracy.md describes. Recorded, and not rerun here."""
+
+    snapshot: float
+    tuned: float
+    adaptive: float | None = None
+
+
+BASELINES = {
+    "tracks/crazyflie_circle": Baselines(0.548, 0.388, 0.344),
+    "tracks/crazyflie_sine": Baselines(0.348, 0.292, 0.266),
+    "tracks/inha_uav": Baselines(1.553, 1.066, 1.079),
+    "tracks/labyrinth": Baselines(0.212, 0.222, 0.150),
+    "tracks/plaza2": Baselines(5.36, 4.56, 0.833),
+    "bags/timedomain": Baselines(0.189, 0.174, 0.140),
+    "bags/linktrack": Baselines(0.209, 0.183, 0.103),
+    "bags/gtec": Baselines(1.288, 0.933, 0.603),
+    "tracks/tiers_team": Baselines(0.246, 0.047),
+    "bags/tiers_pairs": Baselines(0.198, 0.078),
+}
+
+
+def replay(folder: Path, output: Path, *options: str) -> None:
+    """The folder's bag, or else its table, into `output`."""
+    arguments = ["replay", str(next(folder.glob("*bag"), folder / "ranges.csv")), "-o", str(output), *options]
+    with (folder / "truth.csv").open() as truth:
+        arguments += ["--set", f"dimension={3 if 'z' in truth.readline() else 2}"]
+    if (folder / "anchors.csv").exists():
+        arguments += ["--anchors", str(folder / "anchors.csv")]
+    printed = io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        status = main(arguments)
+    if status:
+        raise SystemExit(printed.getvalue())
+
+
+def scored(folder: Path, *options: str) -> Score:
+    start = float(read_ranges(folder / "ranges.csv").time.min()) + SETTLE_S
+    rules = Rules("none" if (folder / "anchors.csv").exists() else "instant", start=start)
+    with tempfile.TemporaryDirectory() as scratch:
+        replay(folder, output := Path(scratch) / "estimates.csv", *options)
+        return score(
+            compare(read_trajectories(output), read_trajectories(folder / "truth.csv"), rules)
+        ).overall
+
+
+def report(quick: bool) -> str:
+    data = data_folder()
+    if data is None:
+        return "Skipped: set SNL_DATA to the folder of public recordings."
+    errors, honesty, ratios = [], [], []
+    for name in ["bags/timedomain"] if quick else BASELINES:
+        ours, smooth, others = scored(data / name), scored(data / name, "--smooth"), BASELINES[name]
+        assert ours.rmse and ours.median_sigma
+        ratios += [ours.rmse / others.adaptive] if others.adaptive else []
+        label, ratio = name.partition("/")[2], ratios[-1] if others.adaptive else None
+        errors.append(
+            [label, *others, f"**{ours.rmse:.3f}**", ratio, ours.horizontal_rmse, f"{smooth.rmse:.4f}"]
+        )
+        shares = [ours.coverage, ours.ok, ours.ok_within_3_sigma]
+        width = ours.median_sigma / ours.ok_rmse if ours.ok_rmse else None
+        honesty.append([label, *(None if share is None else f"{share:.1%}" for share in shares), width])
+    mean = float(np.exp(np.log(ratios).mean()))
+    header = [
+        "Recording",
+        "Snapshot",
+        "Tuned EKF",
+        "Adaptive",
+        "Ours",
+        "Over adaptive",
+        "Horizontal",
+        "`--smooth`",
+    ]
+    return "\n\n".join(
+        [
+            table(header, errors),
+            f"Geometric mean of ours over adaptive: {mean:.2f}.",
+            table(
+                ["Recording", "Coverage", "`ok`", "`ok` within 3 sigma", "Median sigma over RMSE"], honesty
+            ),
+        ]
+    )

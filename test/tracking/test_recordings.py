@@ -1,0 +1,24 @@
+import pytest
+
+from benchmarks.accuracy.recordings import BASELINES, scored
+
+TEAM_LIMITS_M = {"tracks/tiers_team": 0.06, "bags/tiers_pairs": 0.10}
+MIRRORED = ("tracks/inha_uav", "bags/gtec")
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_a_real_recording_meets_its_baseline_and_is_honest(recordings, name):
+    score = scored(recordings / name)
+    assert score.rmse <= (TEAM_LIMITS_M.get(name) or 1.15 * BASELINES[name].adaptive)
+    assert score.coverage >= 0.95
+    if name in TEAM_LIMITS_M or name in MIRRORED:
+        assert score.ok <= 0.02
+    else:
+        assert score.ok >= 0.9
+        assert score.ok_within_3_sigma >= 0.95
+        assert score.median_sigma <= 3 * score.ok_rmse
+
+
+@pytest.mark.parametrize("name", ["bags/timedomain", "bags/gtec"])
+def test_smoothing_lowers_the_error_of_a_real_recording(recordings, name):
+    assert scored(recordings / name, "--smooth").rmse < scored(recordings / name).rmse
