@@ -8,8 +8,10 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import Any
 
+from ..formats.inputs import Readings
 from ..solvers import check_available
 from ..tracking import Tracker
 from . import ros
@@ -22,6 +24,9 @@ SWITCH_INTERVAL_S = 0.001
 
 POLL_PERIOD_S = 0.05
 """Inputs are also read between ticks, so that no queue overflows at a low `rate`."""
+
+BACKLOG_S = 0.15
+"""After a tick that overran by more than this, the next takes no ranges from further back."""
 
 SKIPPED_SHARE = 0.2
 """Of the ticks since the last report. A busy computer skips a few; more than this is worth a warning."""
@@ -37,7 +42,7 @@ class Localizer(EstimatingNode):
         check_available(self.settings)
         self._next: Future[None] | None = None
         self._time, self._tick_s = 0.0, 0.0
-        self._reported = {"ticks": 0, "ticks_skipped": 0}
+        self._reported = dict.fromkeys(("ticks", "ticks_skipped", "ranges_shed"), 0)
         self.estimator = Tracker(self.settings, self.anchors, executor=self._cold_starts)
         self.outlets = Outlets(self, self.settings)
         self.intake = Intake(self, self.settings, self.anchors)
@@ -54,13 +59,15 @@ class Localizer(EstimatingNode):
 
     def warnings(self) -> dict[str, str]:
         found = super().warnings()
-        made, skipped = (self.counts[name] - before for name, before in self._reported.items())
+        made, skipped, shed = (self.counts[name] - before for name, before in self._reported.items())
         self._reported = {name: self.counts[name] for name in self._reported}
         if skipped > SKIPPED_SHARE * (made + skipped):
             found["overload"] = (
                 f"skipped {skipped} of {made + skipped} ticks; the last took {1e3 * self._tick_s:.0f} ms. "
                 "Lower `rate`, or use a faster solver"
             )
+        if shed:
+            found["backlog"] = f"the tracker fell behind, so the oldest {shed} ranges were shed"
         return found
 
     def destroy_node(self) -> None:
@@ -83,7 +90,7 @@ class Localizer(EstimatingNode):
 
     def _tick(self) -> None:
         began = time.monotonic()
-        self.intake.take().feed(self.estimator)
+        self._without_backlog(self.intake.take()).feed(self.estimator)
         before, self._time = self._time, ros.now(self)
         if self._time in (0.0, before) or self._closing:  # Simulated time may be paused, or not started.
             return
@@ -92,6 +99,15 @@ class Localizer(EstimatingNode):
             self.publish(estimates, self.estimator)
         self.counts["ticks"] += 1
         self._tick_s = time.monotonic() - began
+
+    def _without_backlog(self, readings: Readings) -> Readings:
+        """`auto` works through every range, so one slow tick would make the next slower, without end."""
+        span, ranges = 1 / self.settings.rate + BACKLOG_S, readings.ranges
+        if self.settings.solver != "auto" or self._tick_s < span or not len(ranges):
+            return readings
+        kept = ranges[ranges.time > ranges.time.max() - span]
+        self.counts["ranges_shed"] += len(ranges) - len(kept)
+        return replace(readings, ranges=kept)
 
     def _reconfigure(self, changes: dict[str, Any]) -> None:
         settings = self.settings.updated(changes)

@@ -1,4 +1,8 @@
+import time
+
+import numpy as np
 import pytest
+from sensor_msgs.msg import Range
 from std_srvs.srv import Trigger
 
 from snl_ros.model import SolverError
@@ -18,16 +22,28 @@ def localizer(client):
 def test_a_tick_that_fails_is_reported_and_the_next_ones_run(client, localizer, monkeypatch, fault):
     faults, step, reported = [fault], localizer.estimator.step, {}
 
-    def faulty(time):
+    def faulty(now):
         if faults:
             raise faults.pop()
-        return step(time)
+        return step(now)
 
     monkeypatch.setattr(localizer.estimator, "step", faulty)
     monkeypatch.setattr(localizer._diagnostics, "report", lambda health, _: reported.update(health.warnings))
     client.until(lambda: FAILURE in reported and localizer.counts["ticks"] > 3)
     assert str(fault) in reported[FAILURE]
     assert localizer.counts["failures"] == 1
+
+
+def test_a_tracker_that_falls_behind_gets_only_the_newest_ranges(client, localizer, monkeypatch):
+    spans, reported, publisher = [], {}, client.publisher("/ranges", Range)
+    step = localizer.estimator.step
+    monkeypatch.setattr(localizer.estimator, "step", lambda now: time.sleep(0.6) or step(now))
+    monkeypatch.setattr(localizer.estimator, "add_ranges", lambda ranges: spans.append(np.ptp(ranges.time)))
+    monkeypatch.setattr(localizer._diagnostics, "report", lambda health, _: reported.update(health.warnings))
+    client.node.create_timer(0.02, lambda: publisher.publish(client.range("a->b", 3)))
+    client.until(lambda: len(spans) > 3 and "backlog" in reported)
+    assert max(spans[1:]) < 0.2
+    assert "ranges were shed" in reported["backlog"]
 
 
 def test_nothing_is_saved_before_anything_is_learnt(client, localizer):
