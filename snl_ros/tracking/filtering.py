@@ -16,7 +16,7 @@ from .motion import learn_agility
 from .radio import RadioModel
 from .review import Reviewer
 from .sparse_filter import SURVEY_EVERY_S, SparseFilter
-from .suspects import Suspects
+from .suspects import OFF_M, Suspects
 from .tables import DOUBT_RATE, Readings
 from .trust import assess
 
@@ -64,7 +64,10 @@ class Filtering:
         self._take_altitudes(climbed[graph.nodes.placed[climbed]])
         if len(readings.time) or changed:
             changed |= self._take_ranges(self._unused(readings, time), dt)
-        if self._suspects.look(self.state_time, time) or self._seems_folded(time):
+        convicted = self._suspects.look(self.state_time, time)
+        if any(len(theory) == 1 for theory in convicted):
+            self._loosen()
+        if any(len(theory) == 2 for theory in convicted) or self._seems_folded(time):
             self._start_over()
             return self.advance(readings, climbed, time)
         if graph.bounds is not None:
@@ -84,16 +87,21 @@ class Filtering:
         return bool(graph.nodes.placed[graph.links.ends[graph.live(time)]].all(axis=1).any())
 
     def _start_over(self) -> None:
-        """Drop every track and what was learnt along with them."""
-        graph = self._graph
-        graph.nodes.placed[:], graph.links.roughness[:], graph.links.waiting[:] = False, 0.0, True
-        graph.links.error[:], graph.links.error_variance[:], graph.links.memory[:] = 0.0, np.nan, 0.0
+        """Drop every track too."""
+        self._graph.nodes.placed[:], self._graph.links.waiting[:] = False, True
+        self._loosen()
+        self._reviewer = Reviewer(self._graph, self._radio, self._executor)
+
+    def _loosen(self) -> None:
+        """Forget what was learnt about the radios, and let the tracks move: a fault has bent both."""
+        graph, links, d = self._graph, self._graph.links, self._graph.dimension
+        links.error[:], links.error_variance[:], links.memory[:], links.roughness[:] = 0.0, np.nan, 0.0, 0.0
+        graph.nodes.covariance[graph.nodes.placed, :d, :d] += OFF_M**2 * np.eye(d)
         offset = self._radio.common[0]  # Even a rough one helps a cold start.
         self._radio.forget()
         self._radio.common[0] = offset
         self._radio.fit_site(graph.positions[graph.nodes.anchor])
-        self._filter = JointFilter(graph, self._radio)
-        self._reviewer = Reviewer(graph, self._radio, self._executor)
+        self._filter = type(self._filter)(graph, self._radio)
 
     def _predict(self, time: float) -> float:
         dt = max(time - self.state_time, 0.0) if self._graph.nodes.placed.any() else 0.0
@@ -154,7 +162,7 @@ class Filtering:
 
         robots = np.flatnonzero(nodes.placed & nodes.learns_agility)
         memory, after = nodes.memory[robots], np.einsum("nii->ni", nodes.covariance)[robots, d:]
-        correction = self._filter.BOLDNESS * (nodes.mean[robots, d:] - velocity[robots])
+        correction = nodes.mean[robots, d:] - velocity[robots]
         nodes.agility[robots] = learn_agility(
             nodes.agility[robots], memory, correction, variance[robots], after
         )

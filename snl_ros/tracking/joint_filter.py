@@ -25,8 +25,6 @@ MOVING_SIGMAS = 2.0
 class JointFilter:
     """The state is the robots' (position, velocity), then the offset and the scale, then the links."""
 
-    BOLDNESS = 1.0
-
     def __init__(self, graph: Graph, radio: RadioModel) -> None:
         self._graph, self._radio = graph, radio
         graph.nodes.cell[:], graph.links.cell[:], graph.nodes.shared[:] = -1, -1, 0.0
@@ -114,7 +112,9 @@ class JointFilter:
         jacobian = self._jacobian(rows)
         cross = self._covariance @ jacobian.T
         spread = jacobian @ cross
-        unmodelled = model_variance(graph, rows, along(graph.nodes.covariance[:, :d, :d], rows))
+        unmodelled = model_variance(
+            graph, rows, along(graph.nodes.covariance[:, :d, :d], rows.ends, rows.direction)
+        )
         np.einsum("ii->i", spread)[:] += rows.noise + unmodelled
         innovation = rows.residual - graph.links.error[link]
         inverse, weights, normalised, variance = _reweighted(spread, innovation, radio.robust)

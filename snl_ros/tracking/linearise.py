@@ -55,10 +55,10 @@ def linearise(graph: Graph, radio: RadioModel, readings: Readings, time: float) 
     return Linearised(readings, ends, age, span, length, span / length[:, None], residual, noise)
 
 
-def along(blocks: Floats, rows: Linearised) -> Floats:
-    """uᵀ(Bᵢ + Bⱼ)u for each range's direction u and its ends' `blocks` (n, d, d)."""
-    both = blocks.take(rows.ends[:, 0], axis=0) + blocks.take(rows.ends[:, 1], axis=0)
-    return dot(np.einsum("mij,mj->mi", both, rows.direction), rows.direction)
+def along(blocks: Floats, ends: Ints, direction: Floats) -> Floats:
+    """uᵀ(Bᵢ + Bⱼ)u for each link's direction u and its ends' `blocks` (n, d, d)."""
+    both = blocks.take(ends[:, 0], axis=0) + blocks.take(ends[:, 1], axis=0)
+    return dot(np.einsum("mij,mj->mi", both, direction), direction)
 
 
 def model_variance(graph: Graph, rows: Linearised, position_variance: Floats) -> Floats:

@@ -78,7 +78,8 @@ def _guesses(graph: Graph, time: float) -> tuple[Floats, Floats, Ints]:
     if d == 3 and not nodes.anchor.any():
         centre[2] = USUAL_HEIGHT_M
     known = nodes.placed | nodes.anchor
-    positions = np.where((known | graph.positions.any(axis=1))[:, None], graph.positions, centre)
+    once_placed = graph.positions.any(axis=1)
+    positions = np.where((known | once_placed)[:, None], graph.positions, centre)
     variance = np.where(nodes.anchor, nodes.anchor_sigma**2, UNKNOWN_SIGMA_M**2)
     status = np.where(nodes.anchor, OK, STALE)  # `robots` may name an anchor, which then keeps its slot.
 
@@ -88,7 +89,7 @@ def _guesses(graph: Graph, time: float) -> tuple[Floats, Floats, Ints]:
     pair = ~known[ends].any(axis=1) & (degree[ends] == 1).all(axis=1)
     status[ends[pair]], variance[ends[pair]] = RELATIVE, distance[pair, None] ** 2
     for near, far in (ends.T, ends.T[::-1]):
-        hangs = (known[near] & ~known[far]) | (pair & (near < far))
+        hangs = (known[near] & ~(known | once_placed)[far]) | (pair & (near < far))
         inward = centre - positions[near[hangs]] + 1e-6 * np.eye(d)[0]
         inward *= (distance[hangs] / np.linalg.norm(inward, axis=1))[:, None]
         positions[far[hangs]] = positions[near[hangs]] + inward

@@ -1,6 +1,6 @@
 """A filter for a large swarm, whose cost is near linear in its robots and links.
 
-Each robot's prediction is its own prior, and one sparse solve moves all robots together. What neighbours'
+Each robot carries its own covariance, and one sparse solve moves all robots together. What neighbours'
 errors have in common is left out of the covariances that it carries. `survey` measures that part now and
 then, along with the offset and the scale.
 
@@ -31,6 +31,9 @@ GEOMETRIC_MEAN_FACTOR = 3.56
 ERROR_RATE = 0.1
 """Weight of the newest residual in a link's error."""
 
+OWN_PRIOR = 0.03
+"""The share of a robot's prior that holds it to the map, and not to its neighbours."""
+
 FREE_SIGMA_M = 30.0
 """Stands for a direction that no range measures."""
 
@@ -39,10 +42,6 @@ COMMON_MEMORY = 0.9
 
 
 class SparseFilter:
-    BOLDNESS = 1.25
-    """Separate priors resist the slow motion of a whole neighbourhood too much, so the agility is learnt
-    high."""
-
     def __init__(self, graph: Graph, radio: RadioModel) -> None:
         self._graph, self._radio = graph, radio
         self.survey_at = -np.inf
@@ -58,11 +57,11 @@ class SparseFilter:
         """Take in the ranges, and return the weight that each got."""
         graph, radio, nodes, d = self._graph, self._radio, self._graph.nodes, self._graph.dimension
         link = rows.readings.link
-        robots, matrix = self._matrix(rows)
+        robots = np.flatnonzero(nodes.placed)
         prior = nodes.covariance[:, :d, :d].copy()
-        ends_variance = along(prior, rows)
+        ends_variance = along(prior, rows.ends, rows.direction)
         own = rows.noise + model_variance(graph, rows, ends_variance)
-        own += rows.age**2 * along(nodes.covariance[:, d:, d:], rows)
+        own += rows.age**2 * along(nodes.covariance[:, d:, d:], rows.ends, rows.direction)
         whole = own + ends_variance + radio.wander_variance(graph, link) + self._anchor_variance(rows)
         innovation = rows.residual
         slack = np.maximum(ends_variance - self._seen_variance(rows), 0)
@@ -71,18 +70,43 @@ class SparseFilter:
         widened = whole / np.maximum(weights, 1e-8)
         stiffness = 1 / (widened - ends_variance)
         information = np.linalg.inv(prior[robots])
-        factor = matrix.factor(rows.direction, stiffness, information)
-        moves = np.zeros((len(graph.ids), d))
-        moves[robots] = factor.solve(matrix.pull(rows.direction * (stiffness * innovation)[:, None]))
-
-        # For the covariance a neighbour's uncertainty counts as noise, which errs on the safe side.
-        posterior = np.linalg.inv(
-            information + matrix.blocks(rows.direction, 1 / (widened - ends_variance / 2))
-        )
+        moves, gained = self._solve(rows, stiffness, 1 / (widened - ends_variance / 2), information)
+        # For the covariance a neighbour's uncertainty has counted as noise, which errs on the safe side.
+        posterior = np.linalg.inv(information + gained)
         self._correct(robots, information, moves[robots], posterior)
-        leverage = np.minimum(stiffness * along(nodes.covariance[:, :d, :d], rows), 0.9)
+        leverage = np.minimum(stiffness * along(nodes.covariance[:, :d, :d], rows.ends, rows.direction), 0.9)
         self._follow_links(rows, _left(rows, moves), 1 - leverage / 2, weights, dt)
         return weights
+
+    def _solve(
+        self, rows: Linearised, stiffness: Floats, telling: Floats, information: Floats
+    ) -> tuple[Floats, Floats]:
+        """Every node's move, and the information that the ranges add to each robot if weighed by `telling`.
+
+        The predictions came from the live links, so they are stiff along those links and not towards the map.
+        Held to the map one by one, a swarm would lag behind its common motion, and ring.
+        """
+        graph, d, total = self._graph, self._graph.dimension, len(self._graph.links.time)
+        newest = graph.live(float(rows.readings.time.max())) & graph.located()
+        newest[rows.readings.link] = True
+        link = np.flatnonzero(newest)
+        ends = graph.links.ends.take(link, axis=0)
+        robots, matrix = self._matrix(ends)
+        span = graph.positions.take(ends[:, 0], axis=0) - graph.positions.take(ends[:, 1], axis=0)
+        lift = graph.nodes.lift[ends[:, 0]] - graph.nodes.lift[ends[:, 1]]
+        direction = span / np.sqrt(dot(span, span) + lift * lift + 1e-12)[:, None]
+        stiffness, pull, telling = (
+            np.bincount(rows.readings.link, values, total)[link]
+            for values in (stiffness, stiffness * rows.residual, telling)
+        )
+        # Shared out over a robot's links, this gives it about the information that it has.
+        play = graph.nodes.covariance[:, :d, :d] * (graph.degrees(link) / d)[:, None, None]
+        count = graph.nodes.placed[ends].sum(axis=1)
+        held = count / along(play, ends, direction).clip(min=1e-12)
+        factor = matrix.factor(direction, stiffness + (1 - OWN_PRIOR) * held, OWN_PRIOR * information)
+        moves = np.zeros((len(graph.ids), d))
+        moves[robots] = factor.solve(matrix.pull(direction * pull[:, None]))
+        return moves, matrix.blocks(direction, telling)
 
     def _seen_variance(self, rows: Linearised) -> Floats:
         """For each range, how well the ranges of its robots agree with their predictions.
@@ -102,11 +126,11 @@ class SparseFilter:
         variance = self._graph.nodes.anchor_sigma**2
         return variance[rows.ends[:, 0]] + variance[rows.ends[:, 1]]
 
-    def _matrix(self, rows: Linearised) -> tuple[Ints, NormalMatrix]:
+    def _matrix(self, ends: Ints) -> tuple[Ints, NormalMatrix]:
         placed = self._graph.nodes.placed
         robots = np.flatnonzero(placed)
         slot = np.where(placed, np.cumsum(placed) - 1, len(robots))
-        return robots, NormalMatrix(len(robots), self._graph.dimension, slot[rows.ends])
+        return robots, NormalMatrix(len(robots), self._graph.dimension, slot[ends])
 
     def _correct(self, robots: Ints, information: Floats, moves: Floats, posterior: Floats) -> None:
         """Give the positions their new estimate, and the velocities what follows from it."""
@@ -148,7 +172,7 @@ class SparseFilter:
         graph, radio, nodes, d = self._graph, self._radio, self._graph.nodes, self._graph.dimension
         if not len(rows.age):
             return
-        robots, matrix = self._matrix(rows)
+        robots, matrix = self._matrix(rows.ends)
         variance = snapshot_variance(graph, radio, rows) + self._anchor_variance(rows)
         centred = (rows.residual - np.median(rows.residual)) / np.sqrt(variance)
         weights = robust.weights(centred) if radio.robust else np.ones(len(centred))

@@ -44,7 +44,7 @@ OFF_M = 0.3
 """An anchor is misplaced, and not merely blocked, if a range is this much too short or most robots' too
 long."""
 
-PAROLE_S = 30.0
+PAROLE_S = 10.0
 """A misplaced anchor is set aside for this long after it last misled."""
 
 Theory = tuple[str, ...]
@@ -74,11 +74,11 @@ class Suspects:
         outcome = "no position can be trusted" if self.undecided else "those ranges are not used"
         return {"anchors": f"{', or '.join(found)}; {outcome}"} if found else {}
 
-    def look(self, state_time: float, time: float) -> bool:
-        """Try the theories if it is time to. Returns whether a swap was newly found."""
+    def look(self, state_time: float, time: float) -> set[Theory]:
+        """Try the theories if it is time to, and return those newly found true."""
         graph, nodes = self._graph, self._graph.nodes
         if time < self._looked + LOOK_EVERY_S or not nodes.placed.any():
-            return False
+            return set()
         self._looked = time
         before = set(self._convicted)
         if (trial := self._trial(state_time, time)) is None:
@@ -92,7 +92,7 @@ class Suspects:
         }
         nodes.suspect[:] = False
         nodes.suspect[[graph.index[name] for theory in self._convicted for name in theory]] = True
-        return any(len(theory) == 2 for theory in set(self._convicted) - before)
+        return set(self._convicted) - before
 
     def _trial(self, state_time: float, time: float) -> tuple[Ints, Ints, Floats, Floats] | None:
         """Robots and anchors to try, with the ranges between them and their weights; None if all is well."""
