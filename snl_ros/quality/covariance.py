@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model import Bools, Floats, Ints, Problem
+from ..solvers.auto.anchors import Loosened
 from ..solvers.auto.descent import Point, altitude_weights
 from ..solvers.factors import Factor
 from ..solvers.normal import NormalMatrix
@@ -38,12 +39,12 @@ def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools, offset_wei
     `offset_weight` is what was known beforehand of an offset common to all ranges, as one over a variance.
     """
     count, d = problem.count, problem.dimension
-    weights, ends, priors = _with_loose_anchors(problem, point.weights)
-    matrix = NormalMatrix(count + len(priors), d, ends)
+    loose = Loosened.of(problem, point.weights)
+    matrix, weights = NormalMatrix(count + len(loose.anchors), d, loose.ends), loose.weights
     strength = matrix.total(weights)
     diagonal = np.zeros((matrix.count, d))
     diagonal[:count] = np.where(adrift >= 0, ADRIFT_PRIOR, LOOSE_PRIOR)[:, None] * strength[:count, None]
-    diagonal[count:] = priors[:, None]
+    diagonal[count:] = loose.sigma[:, None] ** -2
     if problem.altitude is not None:
         diagonal[:count, -1] += altitude_weights(problem.altitude)
     extra = diagonal[:, :, None] * np.eye(d)
@@ -80,18 +81,6 @@ def outer(vectors: Floats) -> Floats:
     return vectors[:, :, None] * vectors[:, None, :]
 
 
-def _with_loose_anchors(problem: Problem, weights: Floats) -> tuple[Floats, Ints, Floats]:
-    """Weights, ends and priors with each uncertain anchor as an unknown, whose error its links share."""
-    if problem.anchor_sigma is None:
-        return weights, problem.ends, np.empty(0)
-    variances = np.concatenate([np.zeros(problem.count), problem.anchor_sigma**2])
-    loose = (variances > 0) & (np.bincount(problem.ends[:, 1], minlength=len(variances)) > 1)
-    index = np.where(loose, problem.count + np.cumsum(loose) - 1, len(variances))
-    index[: problem.count] = np.arange(problem.count)
-    own = np.maximum(1 / weights - (variances * loose)[problem.ends[:, 1]], 1e-8 / weights)
-    return 1 / own, index[problem.ends], 1 / variances[loose]
-
-
 def _drop_rigid_motion(
     covariances: Floats, factor: Factor, size: int, positions: Floats, members: Bools, firm: Bools
 ) -> None:
@@ -105,9 +94,8 @@ def _drop_rigid_motion(
     for column, (a, b) in enumerate(planes, start=d):
         motions[:, a, column], motions[:, b, column] = -local[:, b], local[:, a]
     inverse = np.zeros((size, d, motions.shape[2]))
-    inverse[nodes[basis]] = np.linalg.pinv(motions[basis].reshape(-1, motions.shape[2]), 1e-9).T.reshape(
-        -1, d, motions.shape[2]
-    )
+    fitted = motions[basis]
+    inverse[nodes[basis]] = np.linalg.pinv(np.concatenate(fitted), 1e-9).T.reshape(fitted.shape)
     coupled = factor.solve(inverse)[nodes]
     cross = coupled @ motions.transpose(0, 2, 1)
     rigid = np.einsum("ndk,ndl->kl", inverse[nodes], coupled)

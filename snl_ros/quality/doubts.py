@@ -9,7 +9,7 @@ import numpy as np
 from ..model import Bools, Floats, Ints, Problem
 from ..solvers.auto import Fit
 from ..solvers.auto.descent import evaluate
-from ..solvers.auto.frames import Frames
+from ..solvers.auto.frames import Frames, unbounded_if_adrift
 from ..solvers.auto.search import MAX_LINKS_TO_FLIP
 from ..solvers.geometry import among, groups, per_sensor
 from .covariance import Spread, outer, spread
@@ -52,6 +52,7 @@ class Doubts:
 
 def doubts_about(problem: Problem, fit: Fit, size: float, *, offset_known: bool) -> Doubts:
     """Every sensor of `problem` has a link. `size` is the width of the site."""
+    problem = unbounded_if_adrift(problem)
     if fit.offset:
         problem = replace(problem, distance=problem.distance - fit.offset)
     believed = problem if fit.inliers.all() else among(problem, np.ones(problem.count, bool), fit.inliers)[0]
@@ -60,8 +61,9 @@ def doubts_about(problem: Problem, fit: Fit, size: float, *, offset_known: bool)
     adrift = frames.adrift[frames.labels]
     rigid, unique = held(believed, frames)
 
+    own_variance = np.median(np.maximum(fit.variances - fit.noise.slack, 1e-8 * fit.variances))
     # Unless it was given or measured, an offset as large as the noise may hide in the ranges.
-    offset_weight = np.inf if offset_known else 0.0 if fit.offset else 1 / variance
+    offset_weight = np.inf if offset_known else 0.0 if fit.offset else 1 / own_variance
     point = evaluate(believed, fit.loss[fit.inliers], fit.positions)
     local = spread(believed, point, np.where(adrift, frames.labels, -1), rigid, offset_weight)
     loose = ~rigid | (np.einsum("nii->n", local.covariances) > size**2)
@@ -109,10 +111,22 @@ def _add_mirrors(doubts: Doubts, problem: Problem, fit: Fit, frames: Frames, hin
     ):
         if labels.max() >= 0:
             images = mirror_images(problem, fit.positions, loss, labels, covariances)
-            doubts.add(images.shifts, images.distinct)
+            new = ~_same_shape(fit, frames, images.shifts)
+            doubts.add(images.shifts * new[:, None], images.distinct & new)
     if fit.rivals is not None:
         shifts = np.nan_to_num(fit.rivals - fit.positions)
         doubts.add(shifts, doubts.is_elsewhere(shifts))
+
+
+def _same_shape(fit: Fit, frames: Frames, shifts: Floats) -> Bools:
+    """The nodes adrift whose image changes no distance in their group: it mirrors the whole shape."""
+    same = np.zeros(len(shifts), bool)
+    for node in np.flatnonzero(frames.adrift[frames.labels] & shifts.any(axis=1)):
+        offsets = np.delete(fit.positions - fit.positions[node], node, axis=0)
+        offsets = offsets[np.delete(frames.labels, node) == frames.labels[node]]
+        change = np.linalg.norm(offsets - shifts[node], axis=1) - np.linalg.norm(offsets, axis=1)
+        same[node] = (change**2 < ELSEWHERE**2 * fit.variances.mean()).all()
+    return same
 
 
 def _bounded(covariances: Floats, size: float) -> Floats:

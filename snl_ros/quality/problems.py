@@ -7,9 +7,13 @@ import numpy as np
 from ..model import Floats, InputError, Ints, Positions, Problem, Ranges, Settings, natural_key
 from ..model.ids import check_id
 from ..model.limits import MAX_NETWORK_NODES
+from ..solvers.auto.noise import USUAL_NOISE
 
 REPEAT_GATE = 4.5
 """Median absolute deviations, or three sigmas, within which a pair's repeated ranges are averaged."""
+
+STEEP = 2.0
+"""A slant range this many times its level distance magnifies its error as much."""
 
 SHORTEST_RANGE_M = 1e-9
 """What is left of a range that a correction would make zero or negative."""
@@ -108,5 +112,6 @@ def _merged(keys: Ints, distance: Floats, sigma: Floats) -> tuple[Ints, Floats, 
 def _levelled(distance: Floats, sigma: Floats, rise: Floats) -> tuple[Floats, Floats]:
     """Slant ranges as distances in the plane. Close under an anchor, a small error becomes a large one."""
     level = np.sqrt(np.maximum(distance**2 - rise**2, SHORTEST_RANGE_M**2))
-    gain = distance / np.maximum(level, np.sqrt(np.abs(rise) * sigma))
-    return level, sigma * gain
+    # Where the noise is to be learnt, a steep link must still say that it is worth less than the others.
+    sigma = np.where(np.isnan(sigma) & (distance > STEEP * level), USUAL_NOISE * distance, sigma)
+    return level, sigma * distance / np.maximum(level, np.sqrt(np.abs(rise) * sigma))

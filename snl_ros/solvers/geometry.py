@@ -1,4 +1,4 @@
-"""Rigid fits, planes and connected groups, which every layer from the solvers up needs."""
+"""Rigid fits, planes and the graph's parts, which every layer from the solvers up needs."""
 
 from __future__ import annotations
 
@@ -84,6 +84,11 @@ def among(problem: Problem, sensors: Bools, links: Bools | None = None) -> tuple
         altitude=None if problem.altitude is None else problem.altitude[sensors],
     )
     return part, kept
+
+
+def has_peers(problem: Problem) -> bool:
+    """Whether any link joins two sensors."""
+    return bool((problem.ends[:, 1] < problem.count).any())
 
 
 def finite_rows(positions: Floats) -> Bools:

@@ -51,8 +51,9 @@ def test_in_two_dimensions_a_slant_range_is_levelled(height, rise):
     assert problem.sigma == pytest.approx([0.1, 0.5 / level])
 
 
-def test_a_range_shorter_than_the_anchors_height_stays_usable():
-    problem = built([("r", "a", 2.9, 0.1)], dimension=2, height=0)
+@pytest.mark.parametrize("sigma", [0.1, math.nan])
+def test_a_range_shorter_than_the_anchors_height_stays_usable(sigma):
+    problem = built([("r", "a", 2.9, sigma)], dimension=2, height=0)
     assert 0 < problem.distance[0] < 0.01
     assert 0.3 < problem.sigma[0] < 1
 

@@ -119,6 +119,13 @@ def test_a_relative_groups_covariance_is_that_of_its_shape():
     assert np.mean(squares) == pytest.approx(3, rel=0.3)
 
 
+@pytest.mark.parametrize("shape", [[[0, 0], [8, 0], [8, 6]], [*FLOOR, [4, 3, 3]]])
+def test_the_mirror_image_of_a_whole_shape_is_no_doubt_about_it(shape):
+    estimates = judged(scene(shape, np.empty((0, len(shape[0])))), **{"radio.sigma": 0.03})
+    assert set(estimates.status) == {"relative"}
+    assert estimates.sigmas.max() < 0.2
+
+
 def test_a_group_that_hears_no_anchor_leaves_the_others_ok():
     pairs = [*product([0], range(4, 12)), *combinations((1, 2, 3), 2)]
     assert judged(scene(DRONES, ROOM, pairs)).status == ("ok", "relative", "relative", "relative")
@@ -132,10 +139,22 @@ def test_an_uncertain_anchor_is_trusted_no_further_than_its_sigma():
     assert distances_in_sigmas(estimates, DRONES).max() < 3.5
 
 
-def test_the_anchors_errors_do_not_average_out_over_the_robots():
-    robots = np.random.default_rng(0).uniform([1, 1, 0.5], [7, 5, 2.5], (20, 3))
-    estimates = judged(scene(robots, ROOM, noise=0.01, anchor_sigma=np.full(8, 0.2)))
-    assert estimates.sigmas.min() > 0.2 / np.sqrt(8)
+def test_errors_that_robots_share_through_uncertain_anchors_match_their_covariance():
+    random, squares = np.random.default_rng(0), []
+    for seed in range(20):
+        problem = scene(DRONES, ROOM, seed=seed, anchor_sigma=np.full(8, 0.2))
+        estimates = judged(replace(problem, anchors=random.normal(ROOM, 0.2)), radio={"sigma": 0.03})
+        squares.append(distances_in_sigmas(estimates, DRONES) ** 2)
+        assert estimates.sigmas.min() > 0.2 / np.sqrt(8)
+    assert np.mean(squares) == pytest.approx(3, rel=0.35)
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_bounds_do_not_crush_a_shape_that_has_no_frame(seed):
+    truth = np.random.default_rng(seed).uniform(0, [12, 12, 3], (8, 3))
+    estimates = judged(scene(truth, CEILING[:1], noise=0.005, bounds=np.array([[0, 12], [0, 12], [0, 3.0]])))
+    rotation, shift = rigid_fit(estimates.positions, truth)
+    assert estimates.positions @ rotation + shift == pytest.approx(truth, abs=0.1)
 
 
 def test_a_utm_origin_changes_nothing():

@@ -13,12 +13,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Bools, Floats, Problem, Settings, Solution, WarmStart
-from ..geometry import among, finite_rows, per_sensor
-from .cold import has_peers, starts, thinned
+from ..geometry import among, finite_rows, has_peers, per_sensor
+from .anchors import with_anchors_adjusted
+from .cold import starts, thinned
 from .contest import CLOSE_CALL
 from .descent import Descent, Point
 from .fit import Fit, common_offset, deviance, refine, settle
-from .frames import Frames, oriented
+from .frames import Frames, oriented, unbounded_if_adrift
 from .loss import Loss
 from .noise import Noise
 from .pieces import Pieces
@@ -42,6 +43,7 @@ def solve(
     degrees = per_sensor(problem)
     if not (problem.count and degrees.all()):
         return _solve_linked(problem, settings, warm, degrees > 0, thorough)
+    problem = unbounded_if_adrift(problem)
     descent, radio = Descent(problem), settings.radio
     noise = Noise.guess(problem, radio.sigma, robust=radio.robust)
     guess = None if warm is None else _completed(problem, settings, warm.positions)
@@ -130,8 +132,11 @@ def _scattered(rows: Floats, chosen: Bools) -> Floats:
 
 
 def _solution(descent: Descent, fit: Fit, point: Point) -> Solution:
-    bounds = descent.problem.bounds
-    positions = point.positions if bounds is None else point.positions.clip(*bounds.T)
+    problem, positions = descent.problem, point.positions
+    if problem.anchor_sigma is not None:
+        positions = with_anchors_adjusted(problem, point.weights, positions)
+    if problem.bounds is not None:
+        positions = positions.clip(*problem.bounds.T)
     notes = (f"every range reads {fit.offset:+.3g} off; that was corrected",) if fit.offset else ()
     return Solution(
         positions,

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Floats, Problem
-from ..geometry import adjacency, among, groups
+from ..geometry import adjacency, among, groups, has_peers
 from .lift import BRISK, PATIENT, unfold
 from .maps import detours, landmark_map, multilaterate
 from .pieces import Pieces
@@ -41,11 +41,6 @@ def starts(problem: Problem, random: np.random.Generator) -> list[Floats]:
         whole = Pieces.cut(thin, maps[0], groups(thin.count, thin.ends))
         maps[2::3] = whole.reflected(maps[0], np.ones(len(whole.links)))
     return list(unfold(thin, maps, random, schedule=schedule))
-
-
-def has_peers(problem: Problem) -> bool:
-    """Whether any link joins two sensors."""
-    return bool((problem.ends[:, 1] < problem.count).any())
 
 
 def thinned(problem: Problem, links: int, random: np.random.Generator) -> Problem:

@@ -116,9 +116,8 @@ def _regions(problem: Problem, moved: Bools) -> Ints:
     core = widened(moved, problem.ends, 1)
     inner = problem.ends[problem.ends[:, 1] < problem.count]
     labels = np.full(problem.count, -1)
-    labels[core] = np.unique(
-        groups(problem.count, inner[core[inner].all(axis=1)])[core], return_inverse=True
-    )[1]
+    parts = groups(problem.count, inner[core[inner].all(axis=1)])
+    labels[core] = np.unique(parts[core], return_inverse=True)[1]
     both = np.concatenate([inner, inner[:, ::-1]])
     for _ in range(3):
         source, target = both[(labels[both[:, 0]] >= 0) & (labels[both[:, 1]] < 0)].T

@@ -26,6 +26,9 @@ LEAST_ALTITUDE_SIGMA_M = 1e-4
 SHORTEST_LENGTH = 1e-30
 """Added to every length, so that two nodes in one place have a zero direction and not NaN."""
 
+WELL_ANCHORED, ANCHORED_WORK, BARE_WORK = 0.015, 1e8, 2e10
+"""With this many anchors a sensor, conjugate gradients are quick, and Cholesky is worth little work."""
+
 _ONES = np.ones(3)  # A product with it sums short rows several times faster than `sum` does.
 
 
@@ -92,7 +95,8 @@ class Descent:
 
     def __init__(self, problem: Problem, matrix: NormalMatrix | None = None) -> None:
         self.problem = problem
-        self.matrix = matrix or normal_matrix(problem)
+        work = ANCHORED_WORK if len(problem.anchors) >= WELL_ANCHORED * problem.count else BARE_WORK
+        self.matrix = matrix or NormalMatrix(problem.count, problem.dimension, problem.ends, work)
         self.costs: list[float] = []
         self.converged = False
 
@@ -123,9 +127,8 @@ class Descent:
             # Steps that keep their promise show that the factor is still good, and shrink at a steady rate.
             surprise = abs(gain - promise) / (promise + 1e-300)
             rate = max(promise / before, surprise**2) if surprise < SURPRISE and before > promise else 1.0
-            self.converged = promise * rate <= tolerance * point.cost or (
-                gain <= 0 and _is_rounding(point, promise)
-            )
+            stuck = gain <= 0 and _is_rounding(point, promise)
+            self.converged = stuck or promise * rate <= tolerance * point.cost
             if not self.converged and surprise > SURPRISE:
                 factor, damping = None, self._damped(damping, point, trial, gain / promise)
             if gain > 0:
@@ -146,9 +149,8 @@ class Descent:
         surprise = self.matrix.total(point.weights * (trial.residuals**2 - (point.residuals - stretch) ** 2))
         if trial.node_costs is not None and point.node_costs is not None:
             surprise += np.maximum(trial.node_costs - point.node_costs, 0)
-        blamed = (
-            surprise > np.maximum(self.matrix.total(point.weights * stretch**2), 0.01 * surprise.max()) / 2
-        )
+        expected = self.matrix.total(point.weights * stretch**2)
+        blamed = surprise > np.maximum(expected, 0.01 * surprise.max()) / 2
         if kept <= 0 and not blamed.any():
             blamed[:] = True
         raised = np.maximum(damping * DAMPING_STEP, FIRST_DAMPING)
@@ -158,9 +160,3 @@ class Descent:
 def _is_rounding(point: Point, promise: float) -> bool:
     """Whether the promised gain is lost in the coordinates' last digits, as it is once exact ranges fit."""
     return bool(promise <= (1e-14 * np.abs(point.positions).max()) ** 2 * point.weights.sum())
-
-
-def normal_matrix(problem: Problem) -> NormalMatrix:
-    """Anchors all over a network keep conjugate gradients quick; without them Cholesky is worth more work."""
-    well_anchored = len(problem.anchors) >= 0.015 * problem.count
-    return NormalMatrix(problem.count, problem.dimension, problem.ends, 1e8 if well_anchored else 2e10)

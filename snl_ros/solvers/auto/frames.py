@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...model import Bools, Floats, Ints, Problem
-from ..geometry import fit_planes, groups, rigid_fit, sum_by
+from ..geometry import fit_planes, groups, has_peers, rigid_fit, sum_by
 from .loss import Loss
 from .pieces import Pieces, mirrored
 
@@ -57,6 +57,13 @@ class Frames:
             rotation, shift = rigid_fit(positions[members], target[members])
             positions[members] = positions[members] @ rotation + shift
         return positions
+
+
+def unbounded_if_adrift(problem: Problem) -> Problem:
+    """Bounds are in the anchors' frame. They would only crush a network that has no such frame."""
+    if problem.bounds is None or not has_peers(problem) or not Frames.of(problem).adrift.all():
+        return problem
+    return replace(problem, bounds=None)
 
 
 def oriented(problem: Problem, loss: Loss, positions: Floats, *, keep_ties: bool = False) -> Floats:

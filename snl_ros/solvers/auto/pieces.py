@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model import Bools, Floats, Ints, Problem
-from ..geometry import fit_planes, sum_by
+from ...model import Floats, Ints, Problem
+from ..geometry import among, fit_planes, sum_by
 from .descent import Descent, Point, evaluate
 from .loss import Loss
 
@@ -63,9 +63,9 @@ class Pieces:
     def costs(self, point: Point) -> Floats:
         """The cost of each piece."""
         total = sum_by(self.labels[self.problem.ends[:, 0]], point.link_costs, self.count)
-        return (
-            total if point.node_costs is None else total + sum_by(self.labels, point.node_costs, self.count)
-        )
+        if point.node_costs is not None:
+            total += sum_by(self.labels, point.node_costs, self.count)
+        return total
 
     def reflected(self, positions: Floats, weights: Floats) -> Floats:
         """Each piece reflected in the plane that best fits the nodes it hangs on."""
@@ -75,31 +75,22 @@ class Pieces:
         heights = np.einsum("nd,nd->n", positions - centres[self.labels], normals)
         return positions - 2 * heights[:, None] * normals
 
-    def only(self, chosen: Bools, positions: Floats) -> Pieces:
-        """The `chosen` pieces, numbered as in `self.problem`."""
-        return Pieces.cut(self.problem, positions, np.where(chosen[self.labels], self.labels, -1))
-
 
 def mirrored(pieces: Pieces, loss: Loss, positions: Floats) -> tuple[Floats, Floats]:
     """The best fit on the far side of each piece's plane, and by how much χ² that is worse, for each piece.
 
     `loss` and `positions` are those of `pieces.problem`.
     """
-    problem, free = pieces.problem, replace(pieces.problem, bounds=None)
-    here = evaluate(problem, loss, positions)
-    images = pieces.reflected(positions, loss.weights)
-    costs = pieces.costs(here)
-    owners = pieces.labels[problem.ends[pieces.outward, 0]]
-    squares = Loss(loss.weights)
-    rise = pieces.costs(evaluate(free, squares, images)) - 3 * pieces.costs(
-        evaluate(free, squares, positions)
-    )
-    hopeful = rise < HOPELESS * np.bincount(owners, minlength=pieces.count)
-    if hopeful.all():
-        part = replace(pieces, nodes=np.arange(problem.count), links=np.arange(len(problem.ends)))
-    else:
-        part = pieces.only(hopeful, positions)
-    if hopeful.any():
-        start = images[part.nodes] if problem.bounds is None else images[part.nodes].clip(*problem.bounds.T)
-        images[part.nodes] = Descent(part.problem).run(loss[part.links], start, 1e-3, steps=12).positions
-    return images, np.where(hopeful, pieces.costs(evaluate(problem, loss, images)) - costs, np.inf)
+    problem, images = pieces.problem, pieces.reflected(positions, loss.weights)
+    unbounded, squares = replace(problem, bounds=None), Loss(loss.weights)
+    before, after = (pieces.costs(evaluate(unbounded, squares, x)) for x in (positions, images))
+    outward = np.bincount(pieces.labels[problem.ends[pieces.outward, 0]], minlength=pieces.count)
+    hopeful = after < 3 * before + HOPELESS * outward
+    if not hopeful.any():
+        return images, np.full(pieces.count, np.inf)
+    nodes = hopeful[pieces.labels]
+    part, links = (problem, np.ones(len(problem.ends), bool)) if nodes.all() else among(problem, nodes)
+    start = images[nodes] if problem.bounds is None else images[nodes].clip(*problem.bounds.T)
+    images[nodes] = Descent(part).run(loss[links], start, 1e-3, steps=12).positions
+    before, after = (pieces.costs(evaluate(problem, loss, x)) for x in (positions, images))
+    return images, np.where(hopeful, after - before, np.inf)
