@@ -90,6 +90,7 @@ class Following:
             settled=self.status(alarm) is Status.OK,
             strained=self.strained,
             fresh=track.fresh,
+            hinged=bool(self.trust.rival.any()),
         )
 
     def fix(self, scene: Scene, alarm: int, wander_share: float, adrift_s: float) -> Fix:
@@ -98,6 +99,7 @@ class Following:
         rows, rival = scene.landmarks.rows(scene.site), self.trust.rival
         extra = float(track.agility.mean()) * adrift_s**3 / 3
         extra += float(scene.site.variance[rows].sum()) / max(len(rows), 1)
+        extra += self.trust.reach**2
         if status is not self.trust.status:
             extra += float(np.max(track.residual**2, initial=0))
         covariance, misfit = track.covariance.copy(), track.screen.misfit

@@ -70,6 +70,8 @@ class State(NamedTuple):
     settled: bool = False
     strained: bool = False
     fresh: bool = False
+    hinged: bool = False
+    """It fits mirrored too, along with the neighbours that hear nothing else."""
     alarm: int = 0
     """Hops over which a suspected fold is still to be passed on."""
     remaining: int = 0

@@ -10,6 +10,7 @@ from ..model import Floats, Status
 from ..quality.doubts import ELSEWHERE
 from ..solvers.auto.contest import CLOSE_CALL
 from .packet import key_of
+from .peer import Peer
 from .placement import Evidence, Limits
 from .scene import Scene
 from .view import View
@@ -29,6 +30,8 @@ class Trust:
         self.status = Status.UNDERCONSTRAINED
         self.rival = np.zeros(dimension)
         """From the position to another that fits as well; zero if there is none."""
+        self.reach = 0.0
+        """How far the robot may move if a neighbour that it hangs on is mirrored; else 0."""
         self._decided = False
         """The ranges once allowed one side only, and the robot has not been near the mirror since."""
 
@@ -38,7 +41,7 @@ class Trust:
     def review(self, position: Floats, spread: float, view: View, scene: Scene) -> None:
         """`spread` is the position's sigma, and `view` holds the links that are believed."""
         landmarks, site, limits, needed = scene.landmarks, scene.site, scene.limits, scene.needed
-        self.rival = np.zeros(len(position))
+        self.rival, self.reach = np.zeros(len(position)), 0.0
         if len(view) >= needed and not scene.held:
             self.status, self._decided = Status.RELATIVE, False
             return
@@ -56,19 +59,29 @@ class Trust:
         self.status = Status.OK if self._decided else Status.AMBIGUOUS
         if not self._decided:
             self.rival = max(shifts, key=lambda shift: float(shift @ shift))
+        elif _hangs_on_hinged(view):
+            self.status, self.reach = Status.AMBIGUOUS, float(view.distance.mean())
+
+
+def _heard_by(peer: Peer) -> set[int]:
+    anchors = {key for key, (_, _, direct) in peer.landmarks.items() if direct}
+    return {peer.key, *anchors, *(peer.packet.links if peer.packet else ())}
 
 
 def _independent(view: View) -> View:
     """Without the neighbours that hear nothing but what this robot hears: they would flip along with it."""
-    heard = {key_of(name) for name in view.names}
-    keep = []
-    for peer in view.peers:
-        if peer is None or peer.packet is None:
-            keep.append(True)
-        else:
-            theirs = {*peer.packet.links, *(key for key, (_, _, direct) in peer.landmarks.items() if direct)}
-            keep.append(len(theirs - heard) > 1)  # One of them is this robot.
-    return view.only(keep)
+    heard = set(map(key_of, view.names))
+    # What a neighbour hears includes this robot.
+    return view.only([peer is None or len(_heard_by(peer) - heard) > 1 for peer in view.peers])
+
+
+def _hangs_on_hinged(view: View) -> bool:
+    """Whether this robot is such a neighbour of one that fits mirrored."""
+    heard = set(map(key_of, view.names))
+    return any(
+        peer and state and state.hinged and heard <= _heard_by(peer)
+        for peer, state in zip(view.peers, view.states)
+    )
 
 
 def _own_image(

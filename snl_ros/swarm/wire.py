@@ -25,7 +25,7 @@ MAX_ENTRY = 1e20
 
 _HEADER = struct.Struct("<10BH2Id")
 _CHECKSUM = struct.Struct("<I")
-_SETTLED, _STRAINED, _FRESH, _HAS_LANDMARKS = 1, 2, 4, 8
+_SETTLED, _STRAINED, _FRESH, _HAS_LANDMARKS, _HINGED = 1, 2, 4, 8, 16
 _PHASES = tuple(Phase)
 
 
@@ -45,7 +45,7 @@ def encode(packet: Packet, sender: int) -> bytes:
         point = (block.row[-1 - axis] for axis in range(d))
         values += _clipped((*block.triangle, *point, *row.values()), MAX_ENTRY / 2)
     flags = _SETTLED * state.settled + _STRAINED * state.strained + _FRESH * state.fresh
-    flags += _HAS_LANDMARKS * (packet.landmarks is not None)
+    flags += _HINGED * state.hinged + _HAS_LANDMARKS * (packet.landmarks is not None)
     counts = len(links), len(marks), block is not None, len(block.members) if block else 0, len(row)
     head = VERSION, d, state.phase, flags, state.alarm, state.remaining, *counts
     data = _HEADER.pack(*head, packet.session, packet.sequence, packet.stamp) + _body(d, *counts).pack(
@@ -74,7 +74,7 @@ def decode(payload: bytes, sender: int, dimension: int) -> Packet:
         or max(distances, default=0) > MAX_RANGE_M
     ):
         raise PacketError("malformed", "a position, length or age is out of range")
-    marks = flags & _SETTLED > 0, flags & _STRAINED > 0, flags & _FRESH > 0
+    marks = flags & _SETTLED > 0, flags & _STRAINED > 0, flags & _FRESH > 0, flags & _HINGED > 0
     return Packet(
         session,
         sequence,

@@ -1,11 +1,13 @@
 """Swarms of agents on the simulated network: each robot has its own clock, seconds from the others'."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from snl_ros.model import Altitude, Positions, Ranges, Status
+from snl_ros.model import Altitude, Positions, Ranges, Settings, Status
+from snl_ros.replay.decentralized import Swarm
 
 SPARSE = {"robots": 9, "anchors": 4, "dimension": 2, "neighbours": 6, "noise": 0.1}
 
@@ -149,6 +151,18 @@ def test_a_robot_with_too_few_links_says_so_and_harms_nobody(Flight):
     flight = Flight().fly(1).fly(2, starved).fly(3, starved)
     assert flight.last.status == (Status.OK, Status.OK, Status.UNDERCONSTRAINED)
     assert flight.errors[flight.ids != "103"].max() < 0.35
+
+
+def test_a_group_that_hangs_on_two_robots_is_ambiguous_as_a_whole():
+    anchors = {"A": (0, 0), "B": (10, 0), "C": (5, -6)}
+    points = anchors | {"left": (2, 3), "right": (8, 3), "x": (5, 6), "y": (2, 8), "z": (8, 9)}
+    pairs = [(robot, anchor) for robot in ("left", "right") for anchor in anchors]
+    pairs += [("x", "left"), ("x", "right"), ("y", "left"), ("z", "right"), "xy", "xz", "yz"]
+    swarm = Swarm(Settings(), Positions.of(anchors))
+    for tick in range(55):
+        swarm.add_ranges(Ranges.of([(a, b, math.dist(points[a], points[b])) for a, b in pairs]))
+        found = swarm.step(tick / 10)
+    assert found.status == (Status.OK, Status.OK, Status.AMBIGUOUS, Status.AMBIGUOUS, Status.AMBIGUOUS)
 
 
 def test_swapped_anchors_are_not_called_ok(Flight):

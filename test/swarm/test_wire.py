@@ -40,7 +40,7 @@ def packets(draw):
         draw(several(halves, d)),
         draw(several(halves, d * SAMPLES)),
     )
-    sureness = draw(st.tuples(lengths, lengths, halves, *[st.booleans()] * 3, *[st.integers(0, 255)] * 2))
+    sureness = draw(st.tuples(lengths, lengths, halves, *[st.booleans()] * 4, *[st.integers(0, 255)] * 2))
     links = st.dictionaries(
         keys, st.tuples(lengths, lengths, lengths, halves, st.integers(0, 65535)), max_size=4
     )
