@@ -20,8 +20,8 @@ from snl_ros.solvers.geometry import rigid_fit
 from ..common import data_folder, table, timed
 from .scoring import Oracle, blocked
 
-FOLDED = 5.0
-"""An `ok` node counts as folded when it is this many of its own sigmas from the truth."""
+FOLDED_SIGMAS, FOLDED_RANGES = 5.0, 0.5
+"""An `ok` node is folded if it is off by this many of its own sigmas, or by this much of the mean range."""
 
 PAPERS, SHAPES, BLOCKED = "1.1; 90%", "80%; 2% folded", "1.3"
 _swarm = partial(networks.unit_disk, 30, noise=0.005)
@@ -95,7 +95,8 @@ def _family(make: Callable[..., Network], seeds: int, spoil: bool) -> list[Any]:
         estimates = judge(network.problem, solution, Settings())
         errors = np.linalg.norm(estimates.positions - network.truth, axis=1)
         ok.append([status is Status.OK for status in estimates.status])
-        folded.append(ok[-1] & (errors > FOLDED * np.linalg.norm(estimates.sigmas, axis=1)))
+        allowed = FOLDED_SIGMAS * np.linalg.norm(estimates.sigmas, axis=1)
+        folded.append(ok[-1] & (errors > np.minimum(allowed, FOLDED_RANGES * network.lengths.mean())))
         ratios += [oracle.ratio(solution.positions)] if oracle.unique.any() else []
         unique.append(oracle.unique)
         seconds.append(elapsed)

@@ -12,7 +12,7 @@ from ...model import Bools, Floats
 from .descent import Descent, Point, evaluate
 from .frames import oriented
 from .loss import Loss
-from .noise import Noise
+from .noise import GROWTH_EVIDENCE, Noise
 
 ROUGH_KNEE = 0.2
 """In typical ranges. Residuals past it are discounted from the first step, before the noise is known."""
@@ -28,6 +28,9 @@ SHORT_SHARE = 0.03
 
 OFFSET_CHANCE = 1e-5
 """A common offset is removed only if noise would fake it this rarely. A doubtful one does harm."""
+
+NARROWINGS = 3.0, 7.0
+"""Times less noise than was found, with which such a small network is fitted again."""
 
 FEW_RESIDUALS = 400
 """Degrees of freedom below which the noise and the bad ranges can be mistaken for each other."""
@@ -92,10 +95,12 @@ def refine(descent: Descent, positions: Floats, noise: Noise) -> Fit:
     if not 1 < freedom < FEW_RESIDUALS or (noise.all_stated and fit.noise.inflation < 2):
         return fit
     # Among few links, bad ranges can pass for a higher noise. Try the other reading too.
-    noise = replace(fit.noise, variance=fit.noise.variance / 9, growth=0.0, inflation=1.0)
-    point = descent.run(Loss(1 / noise.variances(lengths), *SOFT_KNEES), fit.positions, 1e-3, steps=15)
-    stricter = _harden(descent, point.positions, noise, point.lengths, point.residuals)
-    return min(fit, stricter, key=lambda candidate: deviance(descent, candidate))
+    fits = [fit]
+    for narrowing in NARROWINGS[: 1 + (freedom > 10)]:
+        noise = replace(fit.noise, variance=fit.noise.variance / narrowing**2, growth=0.0, inflation=1.0)
+        point = descent.run(Loss(1 / noise.variances(lengths), *SOFT_KNEES), point.positions, 1e-3, steps=15)
+        fits.append(_harden(descent, point.positions, noise, point.lengths, point.residuals))
+    return min(fits, key=lambda candidate: deviance(descent, candidate))
 
 
 def _harden(
@@ -127,14 +132,14 @@ def _harden(
 def deviance(descent: Descent, fit: Fit) -> float:
     """Twice the negative log-likelihood of the ranges, with the positions integrated out."""
     point, (long, short) = evaluate(descent.problem, fit.loss, fit.positions), gates(fit.inliers)
-    rejected = point.residuals[~fit.inliers]
-    freedom = len(fit.inliers) - fit.positions.size
-    penalty = (
-        np.where(rejected > 0, long**2, short**2).sum()
-        + 2 * len(rejected)
-        + 3 * math.log(fit.noise.inflation)
+    bad = (point.residuals / np.sqrt(fit.variances))[~fit.inliers]
+    rejections = (
+        np.where(bad > 0, long**2, short**2) + 2 + 2 * np.log(np.maximum(np.abs(bad) / (2 * BAD_SPREAD), 1))
     )
-    return float(point.cost + penalty + freedom * np.log(fit.variances).mean())
+    freedom = len(fit.inliers) - fit.positions.size
+    # A model pays for doubting the stated sigmas, and for noise that grows with distance.
+    liberties = 3 * math.log(fit.noise.inflation) + GROWTH_EVIDENCE * (fit.noise.growth > 0)
+    return float(point.cost + rejections.sum() + freedom * np.log(fit.variances).mean() + liberties)
 
 
 def _soften(descent: Descent, positions: Floats, noise: Noise, lengths: Floats) -> tuple[Point, Noise]:

@@ -7,6 +7,7 @@ the low-rank idea of the papers' relaxations, at the price of a few hundred spar
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
@@ -22,23 +23,22 @@ EXTRA_DIMENSIONS = 2
 STRUTS, STRUT_WEIGHT = 5, 0.2
 """Pairs two links apart that each node holds at the length of that path, and their weight beside a link's."""
 
-Schedule = tuple[tuple[int, float, float], ...]
 
-BRISK: Schedule = ((25, 0, 1), (25, 0.004, 1), (25, 0.015, 0.5), (20, 0.06, 0.25), (15, 1, 0.1), (10, 1, 0))
-"""Stages of (steps, share of the extra coordinates pressed out each step, strength of the struts)."""
+class Schedule(NamedTuple):
+    momentum: float
+    """Share of the last step that is carried into the next."""
+    stages: tuple[tuple[int, float, float], ...]
+    """Steps, the share of the extra coordinates that each presses out, and the strength of the struts."""
 
-PATIENT: Schedule = (
-    (200, 0, 0),
-    (200, 0.0005, 0),
-    (200, 0.002, 0),
-    (150, 0.008, 0),
-    (50, 0.03, 0),
-    (20, 1, 0),
+
+BRISK = Schedule(
+    0.85, ((25, 0, 1), (25, 0.004, 1), (25, 0.015, 0.5), (20, 0.06, 0.25), (15, 1, 0.1), (10, 1, 0))
+)
+
+PATIENT = Schedule(
+    0.97, ((200, 0, 0), (200, 5e-4, 0), (200, 2e-3, 0), (150, 8e-3, 0), (50, 0.03, 0), (20, 1, 0))
 )
 """For links that join nodes at random and not by nearness, where paths say little about distance."""
-
-MOMENTUM = 0.85
-"""Share of the last step that is carried into the next."""
 
 STRUT_SHARES = (1.0, 0.0, 1.0, 0.3)
 """Of the struts' weight, for each try in turn. Struts open folds, but also straighten true bends."""
@@ -77,7 +77,7 @@ def unfold(
     points[:, :, :d] = (starts.transpose(1, 0, 2) - origin) / unit + 0.02 * points[:, :, -1:]
     points, fixed = points.reshape(count, -1), np.tile(fixed, tries)
     ahead, weights, ones = points, np.ones((len(ends), tries), np.float32), np.ones(width, np.float32)
-    for steps, pressure, strength in schedule:
+    for steps, pressure, strength in schedule.stages:
         weights[links:] = STRUT_WEIGHT * strength * np.resize(STRUT_SHARES, tries)
         kept = np.tile(np.where(np.arange(width) < d, 1, 1 - pressure), tries).astype(np.float32)
         push = np.resize(PUSH_LIMITS if pressure > 0.01 else PUSH_LIMITS[:1], tries).astype(np.float32)
@@ -88,7 +88,7 @@ def unfold(
             fitted = np.sqrt((offsets * offsets) @ ones).reshape(-1, tries) + np.float32(1e-6)
             offsets *= (weights * np.minimum(lengths - fitted, push) / fitted).reshape(-1, 1)
             before, points = points, (ahead + ease(gather @ offsets.reshape(len(ends), -1))) * kept
-            ahead = (points + MOMENTUM * (points - before)) * (kept > 0)
+            ahead = (points + schedule.momentum * (points - before)) * (kept > 0)
     flat = points.reshape(count, tries, width)[:, :, :d].transpose(1, 0, 2)
     return origin + unit * flat.astype(float)
 
