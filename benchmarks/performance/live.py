@@ -21,6 +21,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, Range
 from visualization_msgs.msg import MarkerArray
@@ -87,16 +88,11 @@ class Client(Node):
         self.ranges = ros.advertise(self, kind, topic, ros.best_effort(QUEUE_DEPTH))
         anchors = ros.advertise(self, MarkerArray, "anchors", ros.latched(1))
         anchors.publish(anchors_message(self._build, self.start, self.simulation.anchors))
-        ros.subscribe(
-            self,
-            PoseArray,
-            "poses",
-            lambda got: self.poses.append((time.time(), got)),
-            ros.RELIABLE,
-            raw=True,
-        )
-        ros.subscribe(self, DiagnosticArray, "status", self.status.append, ros.RELIABLE, raw=True)
-        ros.subscribe(self, DiagnosticArray, "diagnostics", self._on_diagnostics, ros.RELIABLE)
+        # DDS dates each message as it arrives, so it does not matter that they wait while ranges are sent.
+        deep = QoSProfile(depth=QUEUE_DEPTH)
+        self.create_subscription(PoseArray, "poses", self._on_poses, deep, raw=True)
+        ros.subscribe(self, DiagnosticArray, "status", self.status.append, deep, raw=True)
+        ros.subscribe(self, DiagnosticArray, "diagnostics", self._on_diagnostics, deep)
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
 
@@ -129,6 +125,9 @@ class Client(Node):
         for data in wire:
             self.ranges.publish(data)
         self.sent.append((time.time(), len(wire), len(ranges) * self.case.copies))
+
+    def _on_poses(self, data: bytes, info: Any) -> None:
+        self.poses.append((info["received_timestamp"] / 1e9, data))
 
     def _on_diagnostics(self, report: Any) -> None:
         self.counts = {pair.key: pair.value for pair in report.status[0].values}

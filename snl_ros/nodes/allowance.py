@@ -2,17 +2,20 @@
 
 import time
 
-SHARE = 0.6
-"""Of one core. Tracking takes about half as long as reading the same ranges as single messages."""
+SHARE = 0.7
+"""Of the time. Tracking takes about half as long as reading the same ranges as single messages."""
 
 SAVED_S = 0.15
-"""The most processor time that one burst may take. It bounds the latency, and makes up for a short stall."""
+"""The longest that one burst may take. It bounds the latency, and makes up for a short stall."""
 
 FEWEST = 50
 """Messages that a topic may always bring, so that a flood on one does not silence the others."""
 
 FIRST_COST_S = 50e-6
 """Of one `Range`, until it has been measured on this computer."""
+
+MEMORY = 3000
+"""Messages that the cost is averaged over, so that one hiccup of the computer does not cause shedding."""
 
 
 class Allowance:
@@ -27,4 +30,4 @@ class Allowance:
     def spend(self, seconds: float, messages: int) -> None:
         self._credit_s = max(self._credit_s - seconds, 0.0)
         if messages >= FEWEST:  # The cost of fewer is mostly that of waking up.
-            self._cost_s += (seconds / messages - self._cost_s) / 4
+            self._cost_s += (seconds / messages - self._cost_s) * min(messages / MEMORY, 1)

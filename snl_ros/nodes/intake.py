@@ -71,12 +71,12 @@ class Intake:
         if self._latest < before - JUMP_S:
             self.reset()
         for feed in self._feeds.values():
-            began, burst = time.thread_time(), feed.take(self._allowance.messages())
+            began, burst = time.monotonic(), feed.take(self._allowance.messages())
             if before or feed.latched:
                 self._read(feed.name, burst)
             elif burst.messages:
                 self._counts["dropped_before_clock"] += len(burst.messages)
-            self._allowance.spend(time.thread_time() - began, len(burst.messages))
+            self._allowance.spend(time.monotonic() - began, len(burst.messages))
 
     def take(self) -> Readings:
         with self._lock:

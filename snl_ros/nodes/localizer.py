@@ -19,7 +19,7 @@ from .estimating import EstimatingNode
 from .intake import Intake
 from .outlets import Outlets
 
-SWITCH_INTERVAL_S = 0.001
+SWITCH_INTERVAL_S = 0.0005
 """How long a thread waits for Python's lock, as a tick does after each large numpy call. Usually 5 ms."""
 
 POLL_PERIOD_S = 0.05
