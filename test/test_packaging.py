@@ -13,7 +13,7 @@ from snl_ros.formats.config import load_settings
 
 ROOT = Path(__file__).parents[1]
 ROSDEP_KEYS = {name: f"python3-{name}" for name in ("matplotlib", "numpy", "scipy", "tqdm", "yaml")}
-ONLY_FROM_PIP = {"cvxpy", "rosbags", "clarabel", "scs", "ruamel", "apsw", "lz4"}
+ONLY_FROM_PIP = {"cvxpy", "clarabel", "rosbags"}
 
 
 def shipped(folder):

@@ -25,7 +25,7 @@ class ConfiguredNode(Node):
 
     def __init__(self, executable: str) -> None:
         super().__init__(executable, automatically_declare_parameters_from_overrides=True)
-        given = self.get_parameters_by_prefix("")
+        given: Mapping[str, Any] = self.get_parameters_by_prefix("")
         self._given = {name: given[name].value for name in given if name.split(".")[0] not in _OF_ROS}
         for name in self._given:
             self.undeclare_parameter(name)
