@@ -114,7 +114,7 @@ def ticks(quick: bool) -> str:
         before = None
         for robots in SIZES[1:]:
             simulation = _simulation(robots, dimension)
-            timed_ticks = range(SETTLE_TICKS, SETTLE_TICKS + (4 if quick else 10 if robots > 100 else 30))
+            timed_ticks = range(SETTLE_TICKS, SETTLE_TICKS + (4 if quick else 5 if robots > 100 else 30))
             ours, our_error = _tracker_ticks(simulation, timed_ticks)
             theirs, their_error = _gtsam_ticks(simulation, timed_ticks)
             growth, before = ours / before if before else None, ours

@@ -19,6 +19,10 @@ from .rigidity import held
 ELSEWHERE = 4.0
 """Sigmas from which another position is a different answer, and no longer this one's error."""
 
+BENDING = 0.3
+"""Share of its links' length. A node that sways by more, and by far more than the noise, is at the end of a
+part that bends too much for a linear covariance to describe."""
+
 UPRIGHT = 0.9
 """A direction is vertical when its z is at least this share of its length."""
 
@@ -73,13 +77,16 @@ def doubts_about(problem: Problem, fit: Fit, size: float, *, offset_known: bool)
     # A lone doubtful node on d links has one mirror image, and geometry or the bounds can rule that out.
     hinges = groups(problem.count, believed.ends[_between(believed, ~unique)])
     hinged = ~unique & ((np.bincount(hinges)[hinges] > 1) | (per_sensor(believed) < problem.dimension))
+    together = np.bincount(frames.labels)[frames.labels] > 1
     _add_mirrors(doubts, problem, fit, frames, np.where(hinged, hinges, -1))
 
     # These have places that no single reflection finds, about as far off as their links are long.
     reach = per_sensor(problem, problem.distance) / per_sensor(problem)
+    sway = np.einsum("nii->n", local.covariances[:, :2, :2])
+    bending = (sway > (BENDING * reach) ** 2) & (sway > (2 * ELSEWHERE) ** 2 * variance) & together
     doubts.covariances += ((hinged | loose) * reach**2 / 2)[:, None, None] * np.eye(problem.dimension)
-    doubts.ambiguous |= hinged
-    doubts.sideways |= hinged
+    doubts.ambiguous |= hinged | bending
+    doubts.sideways |= hinged | bending
     return doubts
 
 

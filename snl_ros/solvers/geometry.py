@@ -12,6 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ..model import Bools, Floats, Ints, Problem
 
+FEW = 150
+"""Nodes and links. For so few, plain Python is several times quicker than setting up a sparse matrix."""
+
 
 def rigid_fit(points: Floats, target: Floats, *, reflect: bool = True) -> tuple[Floats, Floats]:
     """`(rotation, shift)` that bring `points @ rotation + shift` closest to `target`."""
@@ -26,8 +29,13 @@ def rigid_fit(points: Floats, target: Floats, *, reflect: bool = True) -> tuple[
 def groups(count: int, ends: Ints) -> Ints:
     """A label for each of the nodes below `count`, shared by those that links among them connect."""
     inner = ends[(ends[:, 0] < count) & (ends[:, 1] < count)]
-    if not len(inner):
-        return np.arange(count)
+    if count + len(inner) <= FEW:
+        labels = list(range(count))
+        for first, second in inner.tolist():
+            if (kept := min(labels[first], labels[second])) != (lost := max(labels[first], labels[second])):
+                labels = [kept if label == lost else label for label in labels]
+        numbers: dict[int, int] = {}
+        return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)
     starts = np.concatenate([[0], np.bincount(inner[:, 0], minlength=count).cumsum()]).astype(np.int32)
     others = inner[inner[:, 0].argsort(kind="stable"), 1].astype(np.int32)
     graph = csr_matrix((np.ones(len(inner)), others, starts), shape=(count, count))

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...model import Bools, Floats, Ints, Problem
-from ..geometry import groups, sum_by, widened
+from ..geometry import FEW, groups, sum_by, widened
 from .beam import Crowding
 from .descent import Descent, Point, evaluate
 from .fit import SOFT_KNEES, Fit
@@ -102,13 +101,21 @@ class Contest:
     def _near_pairs(self, positions: Floats, chosen: Ints) -> tuple[Ints, Ints]:
         """How many nodes are near each `chosen` one, and to how many of those it has a link."""
         points, ends = np.concatenate([positions, self.problem.anchors]), self.problem.ends
-        tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-        pairs = tree.query_ball_point(points[chosen], self.crowding.distance, return_length=True) - 1
+        pairs = _count_near(points, points[chosen], self.crowding.distance) - 1
         wanted = np.zeros(len(points), bool)
         wanted[chosen] = True
         ends = ends[wanted[ends[:, 0]] | wanted[ends[:, 1]]]
         near = np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1) <= self.crowding.distance
         return pairs, np.minimum(np.bincount(ends[near].ravel(), minlength=len(points))[chosen], pairs)
+
+
+def _count_near(points: Floats, centres: Floats, distance: float) -> Ints:
+    if len(points) <= FEW:
+        return np.count_nonzero(np.linalg.norm(points - centres[:, None], axis=2) <= distance, axis=1)
+    from scipy.spatial import KDTree  # A tenth of a second to import, and many runs never need it.
+
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    return tree.query_ball_point(centres, distance, return_length=True)
 
 
 def _regions(problem: Problem, moved: Bools) -> Ints:

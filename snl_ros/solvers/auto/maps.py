@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.spatial import KDTree
 
 from ...model import Floats, Ints, Problem
 from ..geometry import adjacency, fit_planes, rigid_fit, sum_by
@@ -58,6 +57,8 @@ def anchor_links(problem: Problem, random: np.random.Generator) -> tuple[Ints, F
     anchors = problem.anchors
     if len(anchors) < 2:
         return np.empty((0, 2), np.intp), np.empty(0)
+    from scipy.spatial import KDTree  # A tenth of a second to import, and many runs never need it.
+
     near = KDTree(anchors).query(anchors, min(ANCHOR_NEIGHBOURS + 1, len(anchors)))[1]
     chain = random.permutation(len(anchors))
     first = np.concatenate([np.arange(len(anchors)).repeat(near.shape[1]), chain[1:]])

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...model import Bools, Floats, Ints
+from ...model import Bools, Floats, Ints, Problem
 from ..geometry import per_sensor, widened
 from .beam import build_up
 from .contest import CLOSE_CALL, Contest
@@ -22,9 +22,9 @@ from .pieces import Pieces, mirrored
 ROUNDS, FLAPS, TURNS = 5, 10, 4
 """At most: rounds of the search, flaps tried in one, and batches of single nodes tried in one."""
 
-SMALL, MEDIUM = 150, 400
-"""Sensors. Up to the first, every rival is refined with all nodes free and every round has a beam search.
-Up to the second, the first round has one."""
+TINY, SMALL, MEDIUM = 40, 150, 400
+"""Sensors. Up to `MEDIUM` the first round has a beam search. Up to `SMALL` each round has one more, the first
+two more unless the network is `TINY`, and every rival is refined with all nodes free."""
 
 MAX_LINKS_TO_FLIP = 60
 """A node with more links than this is not tried elsewhere on its own."""
@@ -37,13 +37,15 @@ def improve(descent: Descent, fit: Fit, others: list[Floats], random: np.random.
     """Challenge `fit` with the `others` and with rivals of our own making, for as long as that gains much."""
     problem = descent.problem
     everyone = open_to_doubt = np.ones(problem.count, bool)
-    # Where each sensor could be placed from its anchors alone, no part can fold.
-    can_fold = (per_sensor(problem, problem.ends[:, 1] >= problem.count) <= problem.dimension + 1).any()
+    can_fold = _can_fold(problem)
     contest, stale = Contest(descent, fit), False
     for turn in range(ROUNDS):
         for proposal in others if turn == 0 else ():
             contest.challenge(proposal, everyone)
-        for _ in range(can_fold * ((problem.count <= SMALL) + (problem.count <= MEDIUM and turn == 0))):
+        beams = (problem.count <= SMALL) * (1 + (turn == 0 and problem.count > TINY)) + (
+            problem.count <= MEDIUM and turn == 0
+        )
+        for _ in range(beams if can_fold else 0):
             for proposal in build_up(problem, fit.variances, contest.crowding, random):
                 contest.challenge(proposal, everyone)
         if can_fold and open_to_doubt.all():
@@ -61,6 +63,13 @@ def improve(descent: Descent, fit: Fit, others: list[Floats], random: np.random.
             open_to_doubt = widened(contest.moved, problem.ends, 2)
             contest.moved[:], contest.gain = False, 0.0
     return replace(refine(descent, contest.positions, fit.noise) if stale else fit, rivals=contest.rivals)
+
+
+def _can_fold(problem: Problem) -> bool:
+    """No part can if every sensor hears enough anchors to be placed by them, or nearly all other sensors."""
+    anchors = per_sensor(problem, problem.ends[:, 1] >= problem.count)
+    peers, enough = per_sensor(problem) - anchors, problem.dimension + 2
+    return bool(anchors.min() < enough and peers.min() < max(enough, 0.8 * (problem.count - 1)))
 
 
 def _move_nodes(contest: Contest, candidates: Bools, random: np.random.Generator) -> None:
