@@ -9,16 +9,18 @@ import numpy as np
 
 from ..model import Ints
 from . import robust
+from .frozen import without_frozen
 from .graph import Graph
 from .joint_filter import JointFilter
 from .linearise import Linearised, linearise, newest
 from .motion import learn_agility
+from .outlook import LEAST_SIGMA
 from .radio import RadioModel
 from .review import Reviewer
 from .sparse_filter import SURVEY_EVERY_S, SparseFilter
 from .suspects import OFF_M, Suspects
 from .tables import DOUBT_RATE, Readings
-from .trust import assess
+from .trust import assess, contradicted
 
 MAX_JOINT_STATES = 240
 """Past this many, about a dozen robots, the joint filter's cubic cost is a few milliseconds."""
@@ -26,14 +28,12 @@ MAX_JOINT_STATES = 240
 MAX_JOINT_RANGES = 200
 """In one update of the joint filter. More are taken in turns."""
 
-ASSESS_EVERY_S = 0.095
-"""And at once when a range is rejected."""
+TEAM_ASSESSMENT_S, SWARM_ASSESSMENT_S, ADRIFT_ASSESSMENT_S = 0.095, 0.19, 0.29
+"""Between two looks at the statuses: in a small team, in a large swarm, and where no robot can be `ok`.
+A review, or ranges that contradict a robot, bring a look at once."""
 
 FOLDED_WANDER_M = 0.22
 """Twice that of the roughest radios in the public recordings."""
-
-FROZEN_SIGMAS = 2.0
-"""A link that keeps repeating one value has failed, once its length has changed by this many sigma."""
 
 
 class Filtering:
@@ -45,7 +45,7 @@ class Filtering:
         self._suspects = Suspects(graph, radio)
         self.state_time = -math.inf
         """The instant that the graph's states describe: that of the newest range."""
-        self._assessed = -math.inf
+        self._assess_at = -math.inf
         self._unfolded = (-math.inf, 1.0)
 
     def complaints(self) -> dict[str, str]:
@@ -53,6 +53,18 @@ class Filtering:
 
     def advance(self, readings: Readings, climbed: Ints, time: float) -> None:
         """Take a short stretch of ranges, and the new altitudes of the robots `climbed`, as of `time`."""
+        try:
+            self._advance(readings, climbed, time)
+            np.linalg.cholesky(
+                self._graph.nodes.covariance + LEAST_SIGMA**2 * np.eye(2 * self._graph.dimension)
+            )
+        except np.linalg.LinAlgError:
+            # Values a million times apart, as from mixed units, can defeat double precision.
+            self._graph.counts["numerical_restarts"] += 1
+            self._graph.nodes.covariance[:] = 0.0
+            self._start_over()
+
+    def _advance(self, readings: Readings, climbed: Ints, time: float) -> None:
         graph = self._graph
         dt = self._predict(float(readings.time[-1])) if len(readings.time) else 0.0
         changed = self._reviewer.advance(self.state_time, time)
@@ -62,20 +74,21 @@ class Filtering:
         if isinstance(self._filter, SparseFilter) and time + early >= self._filter.survey_at:
             self._filter.survey(self._live_rows(time), time)
         self._take_altitudes(climbed[graph.nodes.placed[climbed]])
-        if len(readings.time) or changed:
-            changed |= self._take_ranges(self._unused(readings, time), dt)
+        if (len(readings.time) or changed) and self._take_ranges(self._unused(readings, time), dt):
+            live = np.flatnonzero(graph.live(time) & graph.located())
+            changed |= bool(contradicted(graph, live, graph.links.outlying).any())
         convicted = self._suspects.look(self.state_time, time)
         if any(len(theory) == 1 for theory in convicted):
             self._loosen()
         if any(len(theory) == 2 for theory in convicted) or self._seems_folded(time):
             self._start_over()
-            return self.advance(readings, climbed, time)
+            self._advance(readings, climbed, time)
+            return
         if graph.bounds is not None:
             placed = graph.nodes.placed
             graph.positions[placed] = graph.positions[placed].clip(*graph.bounds.T)
-        if changed or time >= self._assessed + ASSESS_EVERY_S:
+        if changed or time >= self._assess_at:
             self._assess(time)
-        return None
 
     def _seems_folded(self, time: float) -> bool:
         """A folded swarm cannot fit its ranges, and passes the misfit off as a wander that no radio has."""
@@ -141,8 +154,7 @@ class Filtering:
     def _take_ranges(self, readings: Readings, dt: float) -> bool:
         """Returns whether any was rejected."""
         graph, nodes, links, d = self._graph, self._graph.nodes, self._graph.links, self._graph.dimension
-        if links.repeats[readings.link].any():
-            readings = self._unfrozen(readings)
+        readings = without_frozen(graph, self._radio, readings, self.state_time)
         count = len(readings.link)
         if not count:
             return False
@@ -169,25 +181,6 @@ class Filtering:
         nodes.memory[robots] = memory
         return rejected > 0
 
-    def _unfrozen(self, readings: Readings) -> Readings:
-        """Without the repeats of a value that the robots have since moved away from.
-
-        A radio that stands still may well measure the same value twice, so a repeat alone is no fault.
-        """
-        links, link = self._graph.links, readings.link
-        rows = linearise(self._graph, self._radio, readings, self.state_time)
-        repeats = links.repeats[link]
-        held = np.where(
-            (repeats <= 1) | np.isnan(links.held_length[link]), rows.length, links.held_length[link]
-        )
-        frozen = (rows.length - held) ** 2 > FROZEN_SIGMAS**2 * rows.noise
-        links.held_length[link] = np.where(frozen, np.inf, held)  # It stays failed until its value changes.
-        if not frozen.any():
-            return readings
-        links.expires[link[frozen]] = self.state_time - 1e-6
-        self._graph.counts["dropped_repeat"] += int(np.count_nonzero(frozen))
-        return readings.take(np.flatnonzero(~frozen))
-
     def _take_altitudes(self, robots: Ints) -> None:
         if not len(robots):
             return
@@ -201,10 +194,12 @@ class Filtering:
         self._filter.observe_heights(robots, innovation, variance + whole * (1 / weights - 1))
 
     def _assess(self, time: float) -> None:
-        self._assessed = time
-        if not self._graph.nodes.placed.any():
+        nodes = self._graph.nodes
+        if not nodes.placed.any():
             return
         moves = assess(self._graph, self._radio, self._live_rows(time), time, self._suspects.undecided)
+        pause = TEAM_ASSESSMENT_S if isinstance(self._filter, JointFilter) else SWARM_ASSESSMENT_S
+        self._assess_at = time + (ADRIFT_ASSESSMENT_S if nodes.adrift[nodes.placed].all() else pause)
         if len(moves.robots):
             self._filter.transform(moves.robots, moves.transforms)
         if moves.unanchored and isinstance(self._filter, JointFilter):

@@ -157,6 +157,7 @@ class Graph:
         link, time, distance = rows[newest], ranges.time[newest], ranges.distance[newest]
         links.expires[link] = heard[newest] + self._timeouts(link, time - links.time[link])
         links.repeats[link] = (links.repeats[link] + 1) * (distance == links.distance[link])
+        links.held_length[link[links.repeats[link] == 0]] = np.nan
         links.distance[link], links.sigma[link], links.time[link] = distance, ranges.sigma[newest], time
         links.waiting[link] = True
         return Readings(rows, ranges.distance, ranges.sigma, ranges.time)

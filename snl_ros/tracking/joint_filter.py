@@ -115,7 +115,7 @@ class JointFilter:
         unmodelled = model_variance(
             graph, rows, along(graph.nodes.covariance[:, :d, :d], rows.ends, rows.direction)
         )
-        np.einsum("ii->i", spread)[:] += rows.noise + unmodelled
+        np.einsum("ii->i", spread)[:] += rows.noise + unmodelled + 1e-9 * spread.diagonal()
         innovation = rows.residual - graph.links.error[link]
         inverse, weights, normalised, variance = _reweighted(spread, innovation, radio.robust)
         radio.learn_noise(rows.readings.sigma, normalised, rows.noise / variance, weights, dt)
@@ -219,6 +219,8 @@ def _reweighted(spread: Floats, innovation: Floats, discount: bool) -> tuple[Flo
     rest, in sigmas, with its variance.
     """
     variance = spread.diagonal()
+    if not (variance > 0).all():
+        raise np.linalg.LinAlgError("rounding has made the covariance indefinite")
     weights = robust.weights(innovation / np.sqrt(variance)) if discount else np.ones(len(variance))
     for _ in range(REWEIGHTINGS):
         extra = variance * (1 / np.maximum(weights, 1e-8) - 1)

@@ -16,6 +16,9 @@ from .tables import LOST, OK, RELATIVE, STALE, STATUSES, UNDERCONSTRAINED
 LEAST_SIGMA = 1e-3
 """m, and m/s. A consumer would read less as certainty."""
 
+ROUNDING = 1e-10
+"""Of a covariance's largest entry. It keeps a very long, thin one positive definite."""
+
 UNKNOWN_SIGMA_M = 100.0
 """Of a robot that no range has placed."""
 
@@ -66,7 +69,8 @@ def outlook(graph: Graph, state_time: float, time: float) -> Outlook:
         mean[:, :d] = mean[:, :d].clip(*graph.bounds.T)
     status[(time - nodes.heard[rows] > graph.settings.timeout_s) & ~nodes.anchor[rows]] = LOST
     covariance = (covariance + covariance.transpose(0, 2, 1)) / 2
-    np.einsum("nii->ni", covariance)[:] += LEAST_SIGMA**2
+    variances = np.einsum("nii->ni", covariance)
+    variances += LEAST_SIGMA**2 + ROUNDING * variances.max(axis=1, keepdims=True)
     horizontal_ok = (status == OK) | (nodes.horizontal_ok[rows] & placed & (status < STALE))
     return Outlook(time, ids, mean, covariance, status, horizontal_ok, graph.height if d == 2 else 0.0)
 

@@ -31,6 +31,9 @@ URGENT_REST_S = 0.0005
 """For each robot reviewed, before the next review and the next that someone waits for. They bound the share
 of the time that reviews take, without reading a clock."""
 
+LEAST_REST_S = 0.095
+"""Lets a round of ranges come in, where they trickle."""
+
 MAX_THOROUGH = 40
 """Robots up to which a review also starts from cold after any change, or after the longest pause."""
 
@@ -115,11 +118,17 @@ class Reviewer:
         graph, nodes = self._graph, self._graph.nodes
         trusted = nodes.anchor | (nodes.placed & (nodes.status == OK))
         started, size = self._last
-        if trusted.all() or time < started + URGENT_REST_S * size:
+        if trusted.all() or time < started + max(URGENT_REST_S * size, LEAST_REST_S):
             return None
         live = graph.live(time)
+        degree = graph.degrees(live)
+        waiting = (
+            ~nodes.placed | nodes.astray | (nodes.review_at <= time) | (degree > 1.25 * nodes.reviewed_degree)
+        )
+        if not (waiting & ~trusted & (degree >= 2)).any():
+            return None
         # One link says too little to start a track on, and a flood of stray ids brings no more than that.
-        usable = (trusted | (graph.degrees(live) >= 2)) & ~nodes.suspect
+        usable = (trusted | (degree >= 2)) & ~nodes.suspect
         live &= usable[graph.links.ends].all(axis=1)
         degree = graph.degrees(live)
         doubted = ~trusted & (degree > 0) & (nodes.astray | ~nodes.misfit)
@@ -149,14 +158,16 @@ class Reviewer:
         rows = linearise(graph, radio, newest(graph, link), state_time)
         tracked = (nodes.placed & ~nodes.astray) | nodes.anchor
         known = tracked[rows.ends].all(axis=1)
-        present = linearise(graph, radio, replace(rows.readings, time=rows.age * 0 + state_time), state_time)
+        present = linearise(
+            graph, radio, replace(rows.readings, time=np.full(len(link), state_time)), state_time
+        )
         distance = rows.residual + np.where(known, present.length, rows.length)
         variance = snapshot_variance(graph, radio, rows) + ~known * (USUAL_SPEED * rows.age) ** 2
 
         degree = graph.degrees(link)[chosen]
         changed = ~tracked[chosen] | (degree > 1.25 * nodes.reviewed_degree[chosen])
-        unsettled = changed.any() or graph.links.rejected[link].any()
-        unsettled |= nodes.review_pause[chosen].max() >= PAUSE_RANGE_S[1]
+        pause = nodes.review_pause[chosen].max()
+        unsettled = changed.any() or (pause >= PAUSE_RANGE_S[1] and not nodes.adrift[chosen].all())
         nodes.reviewed_degree[chosen] = degree
         nodes.review_pause[chosen] = np.clip(3 * nodes.review_pause[chosen], *PAUSE_RANGE_S)
         nodes.review_at[chosen] = time + nodes.review_pause[chosen]
@@ -178,6 +189,7 @@ class Reviewer:
         status = np.array([STATUSES.index(entry) for entry in estimates.status])
         nodes.status[rows[there]] = nodes.verdict[rows[there]] = status[there]
         nodes.verdict_spread[rows[there]] = estimates.covariances[there]
+        nodes.verdict_level[rows[there]] = (estimates.horizontal_ok & (status == AMBIGUOUS))[there]
 
         problem, restart = finding.case.problem, there & finding.restart
         assert problem.sigma is not None
@@ -207,5 +219,5 @@ class Reviewer:
         touched = np.isin(links.ends, robots).any(axis=1)
         links.waiting |= touched & links.outlying
         links.cell[touched], links.error[touched], links.error_variance[touched] = -1, 0.0, np.nan
-        links.left[touched] = np.nan
+        links.left[touched], links.held_length[touched] = np.nan, np.nan
         links.doubt[touched], links.outlying[touched], links.agreed[touched] = 0.0, False, 0

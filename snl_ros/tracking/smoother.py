@@ -10,6 +10,7 @@ from __future__ import annotations
 import os
 import pickle
 import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -33,7 +34,8 @@ class _Stack:
     """Last in, first out, in a temporary file that only this process can open."""
 
     def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `drain`)
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it outlives this call)
+        weakref.finalize(self, self._file.close)
 
     def push(self, item: Any) -> None:
         data = pickle.dumps(item)

@@ -99,6 +99,8 @@ class NodeTable(Table):
     verdict: Ints = _column(UNDERCONSTRAINED)
     """The status that its last review gave."""
     verdict_spread: Floats = _column(0.0, "dd")
+    verdict_level: Bools = _column(False)
+    """That review doubted only its height."""
     review_at: Floats = _column(-np.inf)
     review_pause: Floats = _column(0.0)
     reviewed_degree: Ints = _column(0)
@@ -120,7 +122,7 @@ class LinkTable(Table):
     repeats: Ints = _column(0)
     """How often in a row the same value came again."""
     held_length: Floats = _column(np.nan)
-    """The estimated length when that value first came again."""
+    """The estimated length when that was first noticed."""
 
     error: Floats = _column(0.0)
     """Its wandering error."""

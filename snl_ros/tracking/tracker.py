@@ -30,7 +30,8 @@ LOSS_WARNINGS = {
     "ranges_shed": "more ranges arrive than can be taken; the oldest were shed",
     "dropped_past_limit": f"ranges were dropped: past the limit of {MAX_ROBOTS} robots or {MAX_LINKS} links",
     "dropped_late": f"ranges over {MAX_LATE_S:g} s behind the newest were dropped; check the clocks",
-    "dropped_repeat": "a link repeats its last value while the robot moves; those ranges were dropped",
+    "dropped_frozen": "a link repeats its last value while the robot moves; those ranges were dropped",
+    "numerical_restarts": "ranges or sigmas of wildly different sizes broke the filter, so it started afresh",
     "clock_resets": "the clock jumped back, so tracking started afresh",
 }
 LOSS_WARNING_S = 5.0

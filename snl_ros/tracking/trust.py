@@ -28,6 +28,9 @@ SLIGHT_EVIDENCE = 5.0
 EVIDENCE_RATE = 0.25
 """Weight of the newest look in a robot's evidence, which averages away the ranges' noise."""
 
+LOOKAHEAD_S = 0.2
+"""A robot must not reach its plane before the next look."""
+
 MAX_SIGMA_SHARE = 0.5
 """Of the length of its links. Past it a robot's covariance no longer describes where it may be."""
 
@@ -60,8 +63,8 @@ def assess(graph: Graph, radio: RadioModel, rows: Linearised, time: float, distr
     view = sides(graph, radio, rows, was_ok | nodes.anchor, time)
     loose, adrift, unanchored = _rigidity(graph, rows, time)
     links = graph.links
-    nodes.misfit = _contradicted(graph, rows.readings.link, links.outlying)
-    nodes.astray = _contradicted(graph, rows.readings.link, links.outlying & (links.doubt > 1.5 * DOUBT_RATE))
+    nodes.misfit = contradicted(graph, rows.readings.link, links.outlying)
+    nodes.astray = contradicted(graph, rows.readings.link, links.outlying & (links.doubt > 1.5 * DOUBT_RATE))
     # When most of a swarm is contradicted at once, the few that still fit do so by chance.
     distrust |= 2 * np.count_nonzero(nodes.misfit) > np.count_nonzero(nodes.placed) + 2
     nodes.evidence += EVIDENCE_RATE * (np.minimum(view.evidence, 3 * CLEAR_EVIDENCE) - nodes.evidence)
@@ -69,7 +72,8 @@ def assess(graph: Graph, radio: RadioModel, rows: Linearised, time: float, distr
     covariance = nodes.covariance[:, :d, :d] + nodes.shared
     sigma_across = np.sqrt(np.abs(dot(np.einsum("nij,nj->ni", covariance, view.normal), view.normal)))
     vague = np.einsum("nii->n", covariance) > (MAX_SIGMA_SHARE * view.reach) ** 2
-    near = view.height < view.blur + 2 * sigma_across
+    closing = np.maximum(-dot(nodes.mean[:, d:], view.normal), 0)
+    near = view.height < view.blur + 2 * sigma_across + LOOKAHEAD_S * closing
     barred, banned = _walled_in(graph, view)
     sound = ~(loose | adrift | vague | view.free | nodes.misfit) & (nodes.evidence > -SLIGHT_EVIDENCE)
     keeps = (~(view.thin & near) | barred) & (view.fits | ~view.contested)
@@ -89,10 +93,11 @@ def assess(graph: Graph, radio: RadioModel, rows: Linearised, time: float, distr
     nodes.review_at[(~ok & (nodes.review_pause == 0)) | (nodes.adrift & ~adrift)] = -np.inf
     nodes.adrift = adrift
     nodes.verdict[ok], nodes.verdict_spread[ok], nodes.review_pause[ok] = AMBIGUOUS, 0.0, 0.0
-    nodes.verdict[status == RELATIVE] = RELATIVE
+    nodes.verdict[status == RELATIVE], nodes.verdict_level[ok] = RELATIVE, False
     nodes.status = status
     upright = (np.abs(view.normal[:, -1]) > 0.97) & (d == 3)
-    nodes.horizontal_ok = ok | (two_sided & upright & view.fits & ~loose)
+    level = np.where(two_sided, upright & view.fits, nodes.verdict_level & ~nodes.misfit)
+    nodes.horizontal_ok = ok | (level & (status == AMBIGUOUS) & (not distrust))
 
     _cover(graph, radio, view, ok, two_sided, upright, distrust)
     held = nodes.placed & ~(view.free | adrift)
@@ -133,7 +138,7 @@ def _rigidity(graph: Graph, rows: Linearised, time: float) -> tuple[Bools, Bools
     return graph.degrees(link) + altitude < needed, adrift, unanchored
 
 
-def _contradicted(graph: Graph, link: Ints, against: Bools) -> Bools:
+def contradicted(graph: Graph, link: Ints, against: Bools) -> Bools:
     """Who has most links `against` it. No blocked path makes a range short, so those count more."""
     if not against[link].any():
         return np.zeros(len(graph.ids), bool)

@@ -83,7 +83,7 @@ def test_a_link_that_repeats_its_last_value_is_dropped(room):
     frozen = lab.measure(uav)[0][:3]
     estimates = lab.run(4, uav, each=lambda rows: [frozen, *rows[1:]])
     assert estimates.positions[0] == pytest.approx((5, 4, 1), abs=0.1)
-    assert lab.tracker.health().counts["dropped_repeat"] > 30
+    assert lab.tracker.health().counts["dropped_frozen"] > 30
 
 
 def test_millimetres_read_as_metres_get_a_warning_and_are_never_ok(room):
@@ -123,3 +123,23 @@ def test_memory_stays_flat_over_an_hour_of_churn(room):
         lab.tracker.health()
         sizes.append(len(pickle.dumps(lab.tracker)))
     assert max(sizes[-20:]) < 1.02 * max(sizes[10:30])
+
+
+@pytest.mark.parametrize("factor", [1e-3, 1e5])
+def test_a_burst_of_absurd_ranges_is_survived(room, factor):
+    lab = room({"radio.sigma": 1e-9}, noise=0)
+    lab.run(0.5, {"uav": HERE}, each=lambda rows: [(a, b, factor * value) for a, b, value, *_ in rows])
+    for estimates in lab.history:
+        assert (np.linalg.eigvalsh(estimates.covariances) > 0).all()
+    estimates = lab.run(2, {"uav": HERE})
+    assert estimates.status == (Status.OK,)
+    assert estimates.positions[0] == pytest.approx(HERE, abs=0.1)
+
+
+def test_exact_ranges_of_a_standing_robot_are_never_taken_for_frozen(room):
+    lab = room(noise=0)
+    lab.run(1, {"uav": HERE})
+    estimates = lab.run(2, {"uav": (7, 5, 2)})
+    assert estimates.status == (Status.OK,)
+    assert estimates.positions[0] == pytest.approx((7, 5, 2), abs=0.01)
+    assert "dropped_frozen" not in lab.tracker.health().counts
