@@ -36,9 +36,10 @@ WANDER_TIME_S = 5.0
 WANDER_LENGTH_M = 0.7
 """Reflections change as the radios move, so a link's error is renewed by this much travel or time."""
 
-LASTING_ERROR_M = 0.03
-"""What a link may be off by for a whole flight, through its antennas or the survey. With few anchors it
-leaves no trace in the residuals, so it is not learnt, and only widens the published covariance."""
+LASTING_ERROR_M, UNSEEN_WANDER = 0.03, 0.8
+"""What a link may be off by for a whole flight, through its antennas or the survey: a length, and a share of
+the wander. With few anchors it leaves no trace in the residuals, so it is not learnt, and only widens the
+published covariance."""
 
 FAST_WANDER_M = 0.035
 """Up to this much of the wander changes too fast to follow, and is a floor to the noise."""
@@ -117,6 +118,11 @@ class RadioModel:
         for level, learnt in ((self.noise, other.noise), (self.wander, other.wander)):
             if learnt.variance > level.variance:
                 level.variance, level.evidence = learnt.variance, learnt.evidence
+
+    @property
+    def unseen_variance(self) -> float:
+        """Of a link's lasting error. Radios that wander much tend to have more of it."""
+        return self.lasting_m**2 + UNSEEN_WANDER**2 * self.wander.variance if self.lasting_m else 0.0
 
     def corrected(self, graph: Graph, ends: Ints, distance: Floats) -> Floats:
         own = graph.nodes.own_offset

@@ -163,6 +163,7 @@ class Reviewer:
         )
         distance = rows.residual + np.where(known, present.length, rows.length)
         variance = snapshot_variance(graph, radio, rows) + ~known * (USUAL_SPEED * rows.age) ** 2
+        variance += radio.common_covariance[1, 1] * distance**2
 
         degree = graph.degrees(link)[chosen]
         changed = ~tracked[chosen] | (degree > 1.25 * nodes.reviewed_degree[chosen])

@@ -167,7 +167,7 @@ def _cover(
     across = view.thin * view.blur**4 / (4 * view.blur**2 + 16 * view.height**2)
     across += two_sided * (2 * view.height**2 + view.blur**2 / 4)
     nodes.spread = outer((across * ~view.free)[:, None] * view.normal, view.normal)
-    nodes.spread += radio.lasting_m**2 * view.dilution
+    nodes.spread += radio.unseen_variance * view.dilution
     elsewhere = ~(ok | two_sided) & (nodes.status != STALE)
     nodes.spread += elsewhere[:, None, None] * nodes.verdict_spread
     unsure = (
