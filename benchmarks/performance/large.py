@@ -27,7 +27,7 @@ RACES: list[tuple[str, Callable[..., Network], int]] = [
     ("Swarm of 30", networks.swarm, 5),
     ("Gur et al., 1,000", networks.am_network, 5),
     ("3-D swarm of 30", partial(networks.swarm, dimension=3), 5),
-    ("Corridor of 100, about 8 in range", partial(networks.corridor, radius=0.06), 3),
+    ("Corridor of 100, about 8 in range", partial(networks.corridor, radius=0.06), 1),
     ("Nishijima and Nakata, 1,000", partial(networks.bcd_network, 1000, 0.1), 3),
     ("The same in 3-D", partial(networks.bcd_network, 1000, 0.1, dimension=3), 3),
     ("Gur et al., 10,000", partial(networks.am_network, 10_000, 200, 0.025), 1),
@@ -46,10 +46,8 @@ def beside_gtsam(quick: bool) -> str:
             network = make(seed=seed)
             problem, oracle = network.problem, Oracle.of(network)
             solution, seconds = timed(auto.solve, problem, Settings())
-            optimizer = peer.Setup().make(
-                *peer.build(problem, network.sigma, peer.nearest_anchor_guess(problem))
-            )
-            values, theirs = timed(optimizer.optimize)
+            graph, guess = peer.build(problem, network.sigma, peer.nearest_anchor_guess(problem))
+            values, theirs = timed(peer.Setup().make(graph, guess).optimize)
             run = [
                 seconds,
                 oracle.ratio(solution.positions),

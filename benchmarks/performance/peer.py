@@ -15,10 +15,13 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from snl_ros.model import Floats, Problem
-from snl_ros.solvers.geometry import adjacency, rigid_fit
+from snl_ros.solvers.geometry import adjacency, groups, rigid_fit
 
 ANCHOR_SIGMA = 1e-3
 """As a share of the typical link's sigma."""
+
+SLACK_SIGMA = 1e3
+"""Far wider than any network here."""
 
 LINEAR_SOLVERS = ("MULTIFRONTAL_SOLVER", "MULTIFRONTAL_CHOLESKY", "SEQUENTIAL_CHOLESKY")
 
@@ -52,7 +55,15 @@ def build(problem: Problem, sigma: Floats, positions: Floats) -> tuple[Any, Any]
     tight = gtsam.noiseModel.Isotropic.Sigma(d, ANCHOR_SIGMA * float(np.median(sigma)))
     for key, anchor in enumerate(problem.anchors, start=problem.count):
         graph.add(prior(key, anchor, tight))
-    for key, point in enumerate(np.concatenate([positions, problem.anchors])):
+    points = np.concatenate([positions, problem.anchors])
+    # The fastest linear solver refuses a graph in several parts, so those are tied by a negligible factor.
+    slack, between = (
+        gtsam.noiseModel.Isotropic.Sigma(d, SLACK_SIGMA),
+        getattr(gtsam, f"BetweenFactorPoint{d}"),
+    )
+    for key in np.unique(groups(len(points), problem.ends), return_index=True)[1][1:].tolist():
+        graph.add(between(0, key, points[key] - points[0], slack))
+    for key, point in enumerate(points):
         values.insert(key, point)
     return graph, values
 
@@ -76,7 +87,8 @@ def nearest_anchor_guess(problem: Problem) -> Floats:
 
 
 def from_guess(problem: Problem, sigma: Floats, guess: Floats) -> Floats:
-    return positions_of(problem, Setup().make(*build(problem, sigma, guess)).optimize())
+    graph, values = build(problem, sigma, guess)
+    return positions_of(problem, Setup().make(graph, values).optimize())
 
 
 def staircase(problem: Problem, sigma: Floats) -> Floats:

@@ -106,7 +106,9 @@ class NormalMatrix:
         """
         count, d = self.count, self.dimension
         if self._incidence is not None:
-            jacobian = (self._incidence[:, None] * directions.T.copy()).reshape(count * d, len(weights))
+            jacobian = (self._incidence[:, None] * np.ascontiguousarray(directions.T)).reshape(
+                count * d, len(weights)
+            )
             full = (jacobian * weights).dot(jacobian.T)
             if diagonal is not None and diagonal.ndim == 2:
                 full.ravel()[:: count * d + 1] += diagonal.ravel()
@@ -119,7 +121,7 @@ class NormalMatrix:
             blocks += diagonal
         if not self.exact:
             return IterativeFactor(self.ends, directions, weights, blocks, diagonal)
-        along = directions.take(self._inner, axis=0).T.copy()
+        along = directions.T.take(self._inner, axis=1)
         outer = along[:, None] * (along * -weights.take(self._inner))
 
         def assemble() -> Floats:

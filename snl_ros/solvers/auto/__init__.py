@@ -41,7 +41,7 @@ def solve(
     `warm` if there is one. The solution's `state` is the `Fit` of the sensors that were placed.
     """
     degrees = per_sensor(problem)
-    if not (problem.count and degrees.all()):
+    if not 0 < problem.count == np.count_nonzero(degrees):
         return _solve_linked(problem, settings, warm, degrees > 0, thorough)
     problem = unbounded_if_adrift(problem)
     descent, radio = Descent(problem), settings.radio
@@ -102,7 +102,7 @@ def polish(problem: Problem, positions: Floats, tolerance: float = 1e-8) -> Solu
 
 def _completed(problem: Problem, settings: Settings, guess: Floats) -> Floats | None:
     """`guess` with its missing rows placed among the others; None if all are missing."""
-    if math.isfinite(guess.sum()):
+    if math.isfinite(np.vdot(guess, guess)):
         return guess
     missing = ~finite_rows(guess)
     if missing.all():

@@ -29,8 +29,6 @@ SHORTEST_LENGTH = 1e-30
 WELL_ANCHORED, ANCHORED_WORK, BARE_WORK = 0.015, 1e8, 2e10
 """With this many anchors a sensor, conjugate gradients are quick, and Cholesky is worth little work."""
 
-_ONES = np.ones(3)  # A product with it sums short rows several times faster than `sum` does.
-
 
 @dataclass(eq=False)
 class Point:
@@ -51,12 +49,14 @@ class Point:
 
 
 def evaluate(problem: Problem, loss: Loss, positions: Floats) -> Point:
-    offsets = problem.offsets(positions)
-    lengths = np.sqrt((offsets * offsets).dot(_ONES[: offsets.shape[1]]) + SHORTEST_LENGTH**2)
-    offsets /= lengths[:, None]
+    # One row for each axis: numpy is slow along rows of two or three.
+    ends = np.concatenate([positions, problem.anchors]).T.take(problem.ends.T, axis=1)
+    offsets = ends[:, 0] - ends[:, 1]
+    lengths = np.sqrt(np.add.reduce(offsets * offsets, initial=SHORTEST_LENGTH**2))
+    offsets /= lengths
     residuals = problem.distance - lengths
     costs, weights = loss(residuals)
-    point = Point(positions, lengths, offsets, residuals, costs, weights, float(costs.sum()))
+    point = Point(positions, lengths, offsets.T, residuals, costs, weights, float(np.add.reduce(costs)))
     if problem.bounds is not None or problem.altitude is not None:
         _add_axis_terms(problem, loss, point)
     return point
@@ -102,12 +102,12 @@ class Descent:
 
     def force(self, point: Point) -> Floats:
         """(count, d): minus half the cost's gradient."""
-        force = self.matrix.pull(point.directions * (point.weights * point.residuals)[:, None])
+        force = self.matrix.pull((point.directions.T * (point.weights * point.residuals)).T)
         return force if point.axis_forces is None else force + point.axis_forces
 
     def factor(self, point: Point, damping: Floats | float = LEAST_DAMPING) -> Factor:
         diagonal = np.empty(point.positions.shape)
-        diagonal[:] = damping * (float(point.weights.sum()) / max(len(point.weights), 1) or 1.0)
+        diagonal[:] = damping * (float(np.add.reduce(point.weights)) / max(len(point.weights), 1) or 1.0)
         if point.axis_weights is not None:
             diagonal += point.axis_weights
         return self.matrix.factor(point.directions, point.weights, diagonal)

@@ -51,14 +51,13 @@ class Noise:
     @classmethod
     def guess(cls, problem: Problem, sigma: float | None = None, *, robust: bool = True) -> Noise:
         """Before any fit. `sigma` serves the links that state none."""
-        typical = float(problem.distance.sum()) / max(len(problem.distance), 1) or 1.0
+        typical = float(np.add.reduce(problem.distance)) / max(len(problem.distance), 1) or 1.0
         given = np.full(len(problem.ends), np.nan) if problem.sigma is None else problem.sigma
-        all_stated = sigma is not None or not math.isnan(given.sum())
-        if sigma is not None:
-            given = np.where(np.isnan(given), sigma, given)
-        stated = (
-            np.maximum(given, LEAST_NOISE * typical) ** 2 if all_stated or problem.sigma is not None else None
-        )
+        all_stated = not math.isnan(given.dot(given))
+        if sigma is not None and not all_stated:
+            given, all_stated = np.where(np.isnan(given), sigma, given), True
+        some_stated = all_stated or problem.sigma is not None
+        stated = np.maximum(given, LEAST_NOISE * typical) ** 2 if some_stated else None
         slack: Floats | float = 0.0
         if problem.anchor_sigma is not None:
             slack = np.concatenate([np.zeros(problem.count), problem.anchor_sigma**2])[problem.ends[:, 1]]
