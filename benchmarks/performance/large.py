@@ -46,14 +46,8 @@ def beside_gtsam(quick: bool) -> str:
             network = make(seed=seed)
             problem, oracle = network.problem, Oracle.of(network)
             solution, seconds = timed(auto.solve, problem, Settings())
-            graph, guess = peer.build(problem, network.sigma, peer.nearest_anchor_guess(problem))
-            values, theirs = timed(peer.Setup().make(graph, guess).optimize)
-            run = [
-                seconds,
-                oracle.ratio(solution.positions),
-                theirs,
-                oracle.ratio(peer.positions_of(problem, values)),
-            ]
+            positions, theirs = peer.from_guess(problem, network.sigma, peer.nearest_anchor_guess(problem))
+            run = [seconds, oracle.ratio(solution.positions), theirs, oracle.ratio(positions)]
             if problem.count <= STAIRCASE_SENSORS:
                 positions, seconds = timed(peer.staircase, problem, network.sigma)
                 run += [seconds, oracle.ratio(positions)]

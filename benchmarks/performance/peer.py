@@ -15,13 +15,12 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from snl_ros.model import Floats, Problem
-from snl_ros.solvers.geometry import adjacency, groups, rigid_fit
+from snl_ros.solvers.geometry import adjacency, per_sensor, rigid_fit
+
+from ..common import timed
 
 ANCHOR_SIGMA = 1e-3
 """As a share of the typical link's sigma."""
-
-SLACK_SIGMA = 1e3
-"""Far wider than any network here."""
 
 LINEAR_SOLVERS = ("MULTIFRONTAL_SOLVER", "MULTIFRONTAL_CHOLESKY", "SEQUENTIAL_CHOLESKY")
 
@@ -55,15 +54,9 @@ def build(problem: Problem, sigma: Floats, positions: Floats) -> tuple[Any, Any]
     tight = gtsam.noiseModel.Isotropic.Sigma(d, ANCHOR_SIGMA * float(np.median(sigma)))
     for key, anchor in enumerate(problem.anchors, start=problem.count):
         graph.add(prior(key, anchor, tight))
-    points = np.concatenate([positions, problem.anchors])
-    # The fastest linear solver refuses a graph in several parts, so those are tied by a negligible factor.
-    slack, between = (
-        gtsam.noiseModel.Isotropic.Sigma(d, SLACK_SIGMA),
-        getattr(gtsam, f"BetweenFactorPoint{d}"),
-    )
-    for key in np.unique(groups(len(points), problem.ends), return_index=True)[1][1:].tolist():
-        graph.add(between(0, key, points[key] - points[0], slack))
-    for key, point in enumerate(points):
+    for key in np.flatnonzero(per_sensor(problem) == 0).tolist():  # Every variable needs a factor.
+        graph.add(prior(key, positions[key], tight))
+    for key, point in enumerate(np.concatenate([positions, problem.anchors])):
         values.insert(key, point)
     return graph, values
 
@@ -86,9 +79,14 @@ def nearest_anchor_guess(problem: Problem) -> Floats:
     return guess + 0.1 * np.median(problem.distance) * np.random.default_rng(0).standard_normal(guess.shape)
 
 
-def from_guess(problem: Problem, sigma: Floats, guess: Floats) -> Floats:
-    graph, values = build(problem, sigma, guess)
-    return positions_of(problem, Setup().make(graph, values).optimize())
+def from_guess(problem: Problem, sigma: Floats, guess: Floats) -> tuple[Floats, float]:
+    """Levenberg–Marquardt's answer, and the seconds of its `optimize` call."""
+    graph, start = build(problem, sigma, guess)
+    try:
+        values, seconds = timed(Setup().make(graph, start).optimize)
+    except RuntimeError:  # The fastest linear solver raises, with no message, on some sparse graphs.
+        values, seconds = timed(Setup(linear_solver=LINEAR_SOLVERS[1]).make(graph, start).optimize)
+    return positions_of(problem, values), seconds
 
 
 def staircase(problem: Problem, sigma: Floats) -> Floats:
@@ -116,4 +114,4 @@ def staircase(problem: Problem, sigma: Floats) -> Floats:
     lifted = np.array([result.values.atMatrix(key)[0] for key in range(nodes)])
     points = lifted @ np.linalg.svd(lifted - lifted.mean(axis=0), full_matrices=False)[2][:d].T
     rotation, shift = rigid_fit(points[problem.count :], problem.anchors)
-    return from_guess(problem, sigma, points[: problem.count] @ rotation + shift)
+    return from_guess(problem, sigma, points[: problem.count] @ rotation + shift)[0]
