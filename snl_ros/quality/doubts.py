@@ -47,7 +47,12 @@ class Doubts:
         far = level > ELSEWHERE**2 * np.einsum("nii->n", self.covariances[:, :2, :2])
         self.sideways |= distinct & (far | (shifts.shape[1] == 2))
         self.ambiguous |= distinct
-        self.covariances = self.covariances + outer(shifts) * np.where(distinct, 1 / 2, 1 / 9)[:, None, None]
+        self.cover(shifts * np.where(distinct, 0.5**0.5, 1 / 3)[:, None])
+
+    def cover(self, shifts: Floats) -> None:
+        """Add one sigma of `shifts`, and a trace across it, or rounding could leave a needle singular."""
+        across = 1e-9 * np.einsum("nd,nd->n", shifts, shifts)[:, None, None] * np.eye(shifts.shape[1])
+        self.covariances = self.covariances + outer(shifts) + across
 
     def is_elsewhere(self, shifts: Floats) -> Bools:
         scaled = np.linalg.solve(self.covariances, shifts[:, :, None])[:, :, 0]

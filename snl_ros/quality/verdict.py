@@ -7,7 +7,6 @@ import numpy as np
 from ..model import Bools, Estimates, Floats, Problem, Settings, Solution, Status, WarmStart
 from ..solvers import auto
 from ..solvers.geometry import among, finite_rows, per_sensor
-from .covariance import outer
 from .doubts import Doubts, doubts_about
 
 FOLDED = 0.5
@@ -60,5 +59,5 @@ def _doubts(
         away = positions - fit.positions
         folded = doubts.is_elsewhere(away) & (np.linalg.norm(away, axis=1) > FOLDED * fit.noise.typical)
         doubts.add(away * folded[:, None], folded)
-        doubts.covariances += outer(away * ~folded[:, None])
+        doubts.cover(away * ~folded[:, None])
     return doubts

@@ -157,6 +157,14 @@ def test_bounds_do_not_crush_a_shape_that_has_no_frame(seed):
     assert estimates.positions @ rotation + shift == pytest.approx(truth, abs=0.1)
 
 
+def test_an_exact_fit_with_a_distant_mirror_image_keeps_a_proper_covariance():
+    tilted = [[0, 0, 0], [8, 1, 3], [1, 7, 5]]
+    estimates = judged(scene([[9, -4, 9]], tilted, noise=0), radio={"sigma": 1e-9})
+    values = np.linalg.eigvalsh(estimates.covariances[0])
+    assert estimates.status == ("ambiguous",)
+    assert values[0] > 1e-10 * values[-1]
+
+
 def test_a_utm_origin_changes_nothing():
     origin = np.array([691_000.0, 5_335_000.0, 0])
     near = judged(problem := scene(DRONES, ROOM))
