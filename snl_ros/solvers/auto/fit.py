@@ -109,7 +109,7 @@ def _harden(
     """Least squares on the believed links, which `residuals` choose at first. Without them, all are kept."""
     inliers = np.ones(len(lengths), bool)
     if residuals is not None:
-        scores = residuals / np.sqrt(noise.variances(lengths))
+        scores: Floats = residuals / np.sqrt(noise.variances(lengths))
         long, short = gates(scores < 4)
         inliers = (scores < long) & (scores > -short)
     strikes = np.zeros(len(lengths), np.int8)
