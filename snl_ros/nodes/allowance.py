@@ -5,8 +5,8 @@ import time
 SHARE = 0.7
 """Of the time. Tracking takes about half as long as reading the same ranges as single messages."""
 
-SAVED_S = 0.15
-"""The longest that one burst may take. It bounds the latency, and makes up for a short stall."""
+SAVED_S = 0.3
+"""The longest that one burst may take. It bounds the latency, and makes up for a cold start."""
 
 FEWEST = 50
 """Messages that a topic may always bring, so that a flood on one does not silence the others."""

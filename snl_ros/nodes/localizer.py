@@ -26,7 +26,7 @@ POLL_PERIOD_S = 0.05
 """Inputs are also read between ticks, so that no queue overflows at a low `rate`."""
 
 BACKLOG_S = 0.15
-"""After a tick that overran by more than this, the next takes no ranges from further back."""
+"""After two ticks in a row overran by this, the next takes no ranges from further back."""
 
 SKIPPED_SHARE = 0.2
 """Of the ticks since the last report. A busy computer skips a few; more than this is worth a warning."""
@@ -41,7 +41,7 @@ class Localizer(EstimatingNode):
         self.configure()
         check_available(self.settings)
         self._next: Future[None] | None = None
-        self._time, self._tick_s = 0.0, 0.0
+        self._time, self._durations = 0.0, (0.0, 0.0)
         self._reported = dict.fromkeys(("ticks", "ticks_skipped", "ranges_shed"), 0)
         self.estimator = Tracker(self.settings, self.anchors, executor=self._cold_starts)
         self.outlets = Outlets(self, self.settings)
@@ -63,7 +63,7 @@ class Localizer(EstimatingNode):
         self._reported = {name: self.counts[name] for name in self._reported}
         if skipped > SKIPPED_SHARE * (made + skipped):
             found["overload"] = (
-                f"skipped {skipped} of {made + skipped} ticks; the last took {1e3 * self._tick_s:.0f} ms. "
+                f"skipped {skipped} of {made + skipped} ticks; the last took {1e3 * self._durations[1]:.0f} ms. "
                 "Lower `rate`, or use a faster solver"
             )
         if shed:
@@ -98,12 +98,12 @@ class Localizer(EstimatingNode):
         if not self._closing:
             self.publish(estimates, self.estimator)
         self.counts["ticks"] += 1
-        self._tick_s = time.monotonic() - began
+        self._durations = self._durations[1], time.monotonic() - began
 
     def _without_backlog(self, readings: Readings) -> Readings:
         """`auto` works through every range, so one slow tick would make the next slower, without end."""
         span, ranges = 1 / self.settings.rate + BACKLOG_S, readings.ranges
-        if self.settings.solver != "auto" or self._tick_s < span or not len(ranges):
+        if self.settings.solver != "auto" or min(self._durations) < span or not len(ranges):
             return readings
         kept = ranges[ranges.time > ranges.time.max() - span]
         self.counts["ranges_shed"] += len(ranges) - len(kept)

@@ -41,8 +41,8 @@ def test_a_tracker_that_falls_behind_gets_only_the_newest_ranges(client, localiz
     monkeypatch.setattr(localizer.estimator, "add_ranges", lambda ranges: spans.append(np.ptp(ranges.time)))
     monkeypatch.setattr(localizer._diagnostics, "report", lambda health, _: reported.update(health.warnings))
     client.node.create_timer(0.02, lambda: publisher.publish(client.range("a->b", 3)))
-    client.until(lambda: len(spans) > 3 and "backlog" in reported)
-    assert max(spans[1:]) < 0.2
+    client.until(lambda: len(spans) > 4 and "backlog" in reported)
+    assert max(spans[3:]) < 0.2
     assert "ranges were shed" in reported["backlog"]
 
 

@@ -15,7 +15,8 @@ def first_range(client, intake, topic, message):
     return client.until(lambda: intake.take().ranges.rows())[0][:3]
 
 
-def test_a_flood_sheds_the_oldest_messages_and_says_so(client):
+def test_a_flood_sheds_the_oldest_messages_and_says_so(client, monkeypatch):
+    monkeypatch.setattr("snl_ros.nodes.allowance.SAVED_S", 0.15)
     intake, publisher = Intake(client.node, Settings(), None), client.publisher("ranges", Range)
     client.until(publisher.get_subscription_count)
     for number in range(1, 3901):
