@@ -63,7 +63,7 @@ class Localizer(EstimatingNode):
         self._reported = {name: self.counts[name] for name in self._reported}
         if skipped > SKIPPED_SHARE * (made + skipped):
             found["overload"] = (
-                f"skipped {skipped} of {made + skipped} ticks; the last took {1e3 * self._durations[1]:.0f} ms. "
+                f"skipped {skipped} of {made + skipped} ticks; one took {1e3 * self._durations[1]:.0f} ms. "
                 "Lower `rate`, or use a faster solver"
             )
         if shed:
