@@ -77,7 +77,7 @@ def report(quick: bool) -> str:
         ratios += [ours.rmse / others.adaptive] if others.adaptive else []
         label, ratio = name.partition("/")[2], ratios[-1] if others.adaptive else None
         errors.append(
-            [label, *others, f"**{ours.rmse:.3f}**", ratio, ours.horizontal_rmse, f"{smooth.rmse:.4f}"]
+            [label, *others, f"**{ours.rmse:.3f}**", ratio, ours.horizontal_rmse, f"{smooth.rmse:.3f}"]
         )
         shares = [ours.coverage, ours.ok, ours.ok_within_3_sigma]
         width = ours.median_sigma / ours.ok_rmse if ours.ok_rmse else None

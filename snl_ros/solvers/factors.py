@@ -220,7 +220,7 @@ class IterativeFactor(Factor):
         return self.local + passed_on @ passed_on.transpose(0, 2, 1) / SAMPLES
 
     def link_variances(self) -> Floats:
-        return sum((self.jacobian @ error) ** 2 for error in self._errors.T) / SAMPLES
+        return np.asarray(sum((self.jacobian @ error) ** 2 for error in self._errors.T)) / SAMPLES
 
 
 def _block_diagonal(blocks: Floats) -> csr_matrix:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -107,4 +108,5 @@ def finite_rows(positions: Floats) -> Bools:
 def per_sensor(problem: Problem, values: Floats | Bools | None = None) -> Floats:
     """(count,): the sum of `values` (m,) over each sensor's links, or the number of its links."""
     weights = None if values is None else values.repeat(2)
-    return np.bincount(problem.ends.ravel(), weights, problem.count)[: problem.count]
+    sums: Any = np.bincount(problem.ends.ravel(), weights, problem.count)
+    return sums[: problem.count]

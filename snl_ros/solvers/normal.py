@@ -64,7 +64,8 @@ class NormalMatrix:
     def total(self, values: Floats) -> Floats:
         """(count,): the sum of `values` (m,) over each node's links."""
         slots = self.count + 1
-        return (np.bincount(self._first, values, slots) + np.bincount(self._second, values, slots))[:-1]
+        sums = np.bincount(self._first, values, slots) + np.bincount(self._second, values, slots)
+        return sums[:-1].astype(float, copy=False)
 
     def pull(self, forces: Floats) -> Floats:
         """(count, d): each node's sum of `forces` (m, d), plus at first ends and minus at second ones."""

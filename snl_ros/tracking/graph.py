@@ -42,6 +42,8 @@ class Graph:
         self.bounds = settings.bounds.box(dimension)
         self.ignored: dict[str, float] = {}
         """Ids that `robots` does not list, with when each was last seen."""
+        self.first_agility: dict[str, Floats] = {}
+        """By id, in place of the usual first guess."""
         self._keys = _keys(self.links.ends)
         self._order: tuple[tuple[str, ...], Ints] | None = None
         self._add_nodes(list(settings.robots))
@@ -131,7 +133,8 @@ class Graph:
         added = NodeTable.blank(len(names), self.dimension)
         fixed = np.array([motion.robots.get(name, motion.agility or np.nan) for name in names])
         added.learns_agility = np.isnan(fixed)
-        added.agility = np.where(np.isnan(fixed)[:, None], FIRST_AGILITY[: self.dimension], fixed[:, None])
+        first = [self.first_agility.get(name, FIRST_AGILITY[: self.dimension]) for name in names]
+        added.agility = np.where(np.isnan(fixed)[:, None], first, fixed[:, None])
         added.own_offset = np.array([offsets.get(name, 0.0) for name in names])
         self.index.update(zip(names, range(len(self.ids), len(self.ids) + len(names))))
         self.ids += names

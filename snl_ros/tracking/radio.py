@@ -113,8 +113,11 @@ class RadioModel:
         self.common_covariance = np.diag(self.prior)
 
     def start_from(self, other: RadioModel) -> None:
-        """Take the offset and the scale that `other` has learnt, and be no less cautious than it."""
+        """Start at the offset and the scale of `other`, and be no less cautious than it or than at first."""
         self.common, self.common_covariance = other.common.copy(), other.common_covariance.copy()
+        if other.common_covariance[0, 0] < self.lasting_m**2:  # A whole flight has settled them.
+            self.common_covariance, self.prior = np.zeros((2, 2)), np.zeros(2)
+        self.wander.limits = (self.wander.sigma, self.wander.limits[1])
         for level, learnt in ((self.noise, other.noise), (self.wander, other.wander)):
             if learnt.variance > level.variance:
                 level.variance, level.evidence = learnt.variance, learnt.evidence

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..model import Altitude, Bools, Estimates, Floats, Ints, Positions, Ranges, Settings
 from ..solvers.geometry import rigid_fit
+from .motion import FIRST_AGILITY
 from .outlook import Outlook
 from .tables import AMBIGUOUS, OK, RELATIVE
 from .tracker import Tracker
@@ -104,6 +105,10 @@ class Smoother(Tracker):
     def _backward_tracker(self) -> Tracker:
         backward = Tracker(self.settings.updated({"dimension": self.dimension}), self.anchors)
         backward._radio.start_from(self._radio)
+        # A flight ends with a stop, which says little of the pace before it; but a level one stays level.
+        agility = self._graph.nodes.agility.copy()
+        agility[:, :2] = FIRST_AGILITY[:2]
+        backward._graph.first_agility = dict(zip(self._graph.ids, agility))
         backward._engine = backward._new_engine()
         return backward
 

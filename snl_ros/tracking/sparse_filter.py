@@ -13,6 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model import Floats, Ints
+from ..solvers.geometry import sum_by
 from ..solvers.normal import NormalMatrix
 from . import motion, robust
 from .graph import Graph
@@ -96,7 +97,7 @@ class SparseFilter:
         lift = graph.nodes.lift[ends[:, 0]] - graph.nodes.lift[ends[:, 1]]
         direction = span / np.sqrt(dot(span, span) + lift * lift + 1e-12)[:, None]
         stiffness, pull, telling = (
-            np.bincount(rows.readings.link, values, total)[link]
+            sum_by(rows.readings.link, values, total)[link]
             for values in (stiffness, stiffness * rows.residual, telling)
         )
         # Shared out over a robot's links, this gives it about the information that it has.

@@ -66,7 +66,7 @@ def assess(graph: Graph, radio: RadioModel, rows: Linearised, time: float, distr
     nodes.misfit = contradicted(graph, rows.readings.link, links.outlying)
     nodes.astray = contradicted(graph, rows.readings.link, links.outlying & (links.doubt > 1.5 * DOUBT_RATE))
     # When most of a swarm is contradicted at once, the few that still fit do so by chance.
-    distrust |= 2 * np.count_nonzero(nodes.misfit) > np.count_nonzero(nodes.placed) + 2
+    distrust |= bool(2 * np.count_nonzero(nodes.misfit) > np.count_nonzero(nodes.placed) + 2)
     nodes.evidence += EVIDENCE_RATE * (np.minimum(view.evidence, 3 * CLEAR_EVIDENCE) - nodes.evidence)
 
     covariance = nodes.covariance[:, :d, :d] + nodes.shared
