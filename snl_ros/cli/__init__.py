@@ -7,6 +7,8 @@ asked for is imported.
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -34,6 +36,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     # The matrices are small, so BLAS threads would only fight over the cores. numpy reads this on import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
+    if argv is None:
+        # A run makes little cyclic garbage. Searching the libraries for it, above all at exit, takes 0.2 s.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # Ids and units need not be ASCII; a terminal may.
     try:

@@ -122,7 +122,8 @@ class JointFilter:
 
         before = self._covariance.diagonal()[self._common + 2 :].copy()
         correction = self._correct(cross, inverse, innovation)
-        self._transport(correction[self._cells[:, :d]] + self._jitter)
+        if graph.nodes.anchor.any():  # With none, `pin` removes what the ranges cannot show.
+            self._transport(correction[self._cells[:, :d]] + self._jitter)
         self._publish()
         drop = np.maximum(before - graph.links.error_variance[self._links], 0)
         radio.learn_wander(graph, self._links, correction[self._common + 2 :], drop, dt)

@@ -57,9 +57,12 @@ def anchor_links(problem: Problem, random: np.random.Generator) -> tuple[Ints, F
     anchors = problem.anchors
     if len(anchors) < 2:
         return np.empty((0, 2), np.intp), np.empty(0)
-    from scipy.spatial import KDTree  # A tenth of a second to import, and many runs never need it.
+    if len(anchors) <= ANCHOR_NEIGHBOURS + 1:
+        near = np.tile(np.arange(len(anchors)), (len(anchors), 1))
+    else:
+        from scipy.spatial import KDTree  # A tenth of a second to import, and many runs never need it.
 
-    near = KDTree(anchors).query(anchors, min(ANCHOR_NEIGHBOURS + 1, len(anchors)))[1]
+        near = KDTree(anchors).query(anchors, ANCHOR_NEIGHBOURS + 1)[1]
     chain = random.permutation(len(anchors))
     first = np.concatenate([np.arange(len(anchors)).repeat(near.shape[1]), chain[1:]])
     second = np.concatenate([near.ravel(), chain[:-1]])
