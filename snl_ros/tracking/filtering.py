@@ -33,7 +33,7 @@ TEAM_ASSESSMENT_S, SWARM_ASSESSMENT_S, ADRIFT_ASSESSMENT_S = 0.095, 0.19, 0.29
 A review, or ranges that contradict a robot, bring a look at once."""
 
 FOLDED_WANDER_M = 0.22
-"""Twice that of the roughest radios in the public recordings."""
+"""About twice that of the roughest radios in the public recordings."""
 
 
 class Filtering:

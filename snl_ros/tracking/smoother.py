@@ -1,8 +1,7 @@
 """A better trajectory after the flight, from a pass forward and a pass backward through the recording.
 
 The two passes use different ranges for each instant, the earlier and the later ones, so their estimates are
-combined like two measurements (Fraser and Potter, The Optimum Linear Smoother as a Combination of Two Optimum
-Linear Filters). The recording waits in a temporary file, so memory does not grow with its length.
+combined like two measurements. The recording waits in a temporary file, so memory does not grow with it.
 """
 
 from __future__ import annotations
@@ -11,8 +10,8 @@ import os
 import pickle
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,54 +51,35 @@ class _Stack:
                 yield pickle.loads(file.read(size))
 
 
-@dataclass(eq=False)
-class _Tick:
-    """What arrived since the tick before."""
-
-    ranges: list[Ranges] = field(default_factory=list)
-    altitudes: list[Altitude] = field(default_factory=list)
-    anchors_before: Positions | None = None
-    """Set if the anchors changed."""
-
-
 class Smoother(Tracker):
     """A `Tracker` that keeps what it is given. `step` answers causally, and `finish` with hindsight."""
 
     def __init__(self, settings: Settings | None = None, anchors: Positions | None = None) -> None:
-        self._ticks, self._tick = _Stack(), _Tick()
         super().__init__(settings, anchors)
-        self._last_anchors = self.anchors
+        self._ticks, self._last_anchors = _Stack(), self.anchors
+        self._taken: tuple[Ranges, list[Altitude]] | None = None
 
-    def add_ranges(self, ranges: Ranges) -> None:
-        self._tick.ranges.append(ranges)
-        super().add_ranges(ranges)
-
-    def add_altitudes(self, altitudes: Iterable[Altitude]) -> None:
-        altitudes = list(altitudes)
-        self._tick.altitudes += altitudes
-        super().add_altitudes(altitudes)
+    def _due(self, time: float) -> tuple[Ranges, list[Altitude]]:
+        self._taken = super()._due(time)
+        return self._taken
 
     def step(self, time: float) -> Estimates:
         forward = self._step(time)
-        if self.anchors is not self._last_anchors:
-            self._tick.anchors_before, self._last_anchors = self._last_anchors, self.anchors
-        self._ticks.push((self._tick, forward))
-        self._tick = _Tick()
+        earlier_anchors = None if self.anchors is self._last_anchors else self._last_anchors
+        self._ticks.push((forward, self._taken, earlier_anchors))
+        self._last_anchors = self.anchors
         return forward.estimates()
 
     def finish(self) -> Iterator[Estimates]:
         """One estimate for each `step` so far, in the same order."""
         ticks, self._ticks = self._ticks, _Stack()
         backward, smoothed = self._backward_tracker(), _Stack()
-        for tick, forward in ticks.drain():
+        for forward, (ranges, altitudes), earlier_anchors in ticks.drain():
             smoothed.push(_combined(forward, backward._step(-forward.time)))
-            for ranges in tick.ranges:
-                backward.add_ranges(
-                    replace(ranges, time=-np.where(np.isnan(ranges.time), forward.time, ranges.time))
-                )
-            backward.add_altitudes(item._replace(time=-item.time) for item in reversed(tick.altitudes))
-            if tick.anchors_before:
-                backward.set_anchors(tick.anchors_before)
+            backward.add_ranges(replace(ranges, time=-ranges.time))
+            backward.add_altitudes(item._replace(time=-item.time) for item in reversed(altitudes))
+            if earlier_anchors:
+                backward.set_anchors(earlier_anchors)
         return (outlook.estimates() for outlook in smoothed.drain())
 
     def _backward_tracker(self) -> Tracker:

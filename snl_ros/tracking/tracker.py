@@ -106,15 +106,13 @@ class Tracker:
 
     def set_anchors(self, anchors: Positions) -> None:
         """Add anchors, or move known ones. In 3-D, one with no z stands at z = 0."""
-        merged = _by_id(self.anchors, self.settings.height) | _by_id(
-            anchors, self.settings.height if self.dimension == 2 else 0.0
-        )
+        merged = _by_id(self.anchors) | _by_id(anchors, self.settings.height if self.dimension == 2 else None)
         if len(merged) > MAX_ANCHORS:
             raise InputError(f"{len(merged)} anchors are past the limit of {MAX_ANCHORS}")
         self._keep_anchors(merged)
 
     def remove_anchors(self, ids: Iterable[str]) -> None:
-        known = _by_id(self.anchors, None)
+        known = _by_id(self.anchors)
         gone = np.zeros(len(self._graph.ids), bool)
         gone[[self._graph.index[name] for name in ids if known.pop(name, None) is not None]] = True
         self._graph.remove(gone)
@@ -141,8 +139,9 @@ class Tracker:
             self._intake.drop_after(time + CLOCK_JUMP_S)
             self._start()
         graph = self._graph
-        ranges = graph.admit(self._timely(self._intake.ranges_until(time), time))
-        climbed = graph.record_altitudes(self._intake.altitudes_until(time))
+        ranges, altitudes = self._due(time)
+        ranges = graph.admit(ranges)
+        climbed = graph.record_altitudes(altitudes)
         if len(ranges):
             self._began = min(self._began, time)
         *earlier, last = _slices(ranges) if isinstance(self._engine, Filtering) else [ranges]
@@ -154,13 +153,16 @@ class Tracker:
         graph.forget(time)
         return result
 
-    def _timely(self, ranges: Ranges, time: float) -> Ranges:
-        if not len(ranges):
-            return ranges
-        late = int(ranges.time.searchsorted(max(self._newest - MAX_LATE_S, time - self.settings.timeout_s)))
-        self._counts["dropped_late"] += late
-        self._newest = max(self._newest, float(ranges.time[-1]))
-        return ranges[late:]
+    def _due(self, time: float) -> tuple[Ranges, list[Altitude]]:
+        """What has come for this tick, without the ranges that are too late."""
+        ranges = self._intake.ranges_until(time)
+        if len(ranges):
+            late = int(
+                ranges.time.searchsorted(max(self._newest - MAX_LATE_S, time - self.settings.timeout_s))
+            )
+            self._counts["dropped_late"] += late
+            self._newest, ranges = max(self._newest, float(ranges.time[-1])), ranges[late:]
+        return ranges, self._intake.altitudes_until(time)
 
     def health(self) -> Health:
         warnings = diagnose(self._graph, self._time, self._time - self._began) | self._engine.complaints()
@@ -194,7 +196,7 @@ class Tracker:
         )
 
 
-def _by_id(anchors: Positions, z: float | None) -> dict[str, list[float]]:
+def _by_id(anchors: Positions, z: float | None = None) -> dict[str, list[float]]:
     """`{id: [x, y, z, sigma]}`, with `z` for anchors that have none."""
     missing = [z or 0.0] * (3 - anchors.dimension)
     columns = anchors.ids, anchors.coordinates.tolist(), anchors.sigma.tolist()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from snl_ros import Positions, Smoother, Status
+from snl_ros import Positions, Ranges, Smoother, Status
 
 
 def circling(time):
@@ -42,3 +42,15 @@ def test_a_team_with_no_anchor_is_smoothed_in_its_own_frame(room):
         for history in (lab.history, lab.tracker.finish())
     )
     assert smoothed < 0.8 * causal
+
+
+def test_ranges_may_be_given_all_at_once(room):
+    bit_by_bit, at_once = room(kind=Smoother), room(kind=Smoother)
+    bit_by_bit.run(2, {"uav": circling})
+    times = [each.time for each in bit_by_bit.history]
+    at_once.tracker.add_ranges(
+        Ranges.of(row for time in times for row in at_once.measure({"uav": circling}, time=time))
+    )
+    for time in times:
+        at_once.tracker.step(time)
+    assert errors(at_once.tracker.finish()) == pytest.approx(errors(bit_by_bit.tracker.finish()))
