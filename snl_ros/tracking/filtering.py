@@ -167,7 +167,7 @@ class Filtering:
             outlying = self._filter.update(rows, dt) < robust.REJECTED_WEIGHT
             links.residual[part.link], links.outlying[part.link] = rows.residual, outlying
             links.doubt[part.link] += DOUBT_RATE * (outlying - links.doubt[part.link])
-            links.agreed[part.link] += ~outlying
+            links.agreed[part.link[~outlying]] += 1
             rejected += int(np.count_nonzero(outlying))
         graph.counts["ranges_used"] += count - rejected
         graph.counts["ranges_rejected"] += rejected

@@ -57,7 +57,7 @@ def _points(cloud: Any) -> Any:
         )
         if row_step < cloud.width * cloud.point_step or len(cloud.data) < row_step * cloud.height:
             raise ValueError
-        grid = np.ndarray(
+        grid: np.ndarray = np.ndarray(
             (cloud.height, cloud.width), layout, cloud.data, strides=(row_step, cloud.point_step)
         )
     except (TypeError, ValueError):

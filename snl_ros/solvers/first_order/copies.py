@@ -61,7 +61,7 @@ class Copies:
 
     def cost(self, copy: Floats) -> float:
         """Σ gᵢ (5a) at one copy."""
-        return float(self._blocks.costs(self._stack(copy.take(self._entry))).sum())
+        return float(self._blocks.costs(self._stack(copy.ravel()[self._entry])).sum())
 
     def positions(self, copies: Floats) -> Floats:
         """Where each sensor holds itself to be: its own row of X, averaged over its two `copies`."""
