@@ -170,8 +170,7 @@ class Track:
             return
         lead, seen = self.point - self.mean[:d], before[:d] - age * before[d:]
         gain = np.linalg.solve(seen[:, :d] - age * seen[:, d:] + RINGING * self.marginal / share, seen).T
-        correction: Floats = gain @ lead
-        after = before - gain @ seen
+        correction, after = np.asarray(gain @ lead, float), before - gain @ seen
         self.mean, self.covariance = self.mean + correction, (after + after.T) / 2
         self.point = self.point + age * correction[d:]
         self.lag += min(dt / LAG_S, share / 2) * (self.point - self.mean[:d] - self.lag)

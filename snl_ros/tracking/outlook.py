@@ -94,8 +94,8 @@ def _guesses(graph: Graph, time: float) -> tuple[Floats, Floats, Ints]:
     status[ends[pair]], variance[ends[pair]] = RELATIVE, distance[pair, None] ** 2
     for near, far in (ends.T, ends.T[::-1]):
         hangs = (known[near] & ~(known | once_placed)[far]) | (pair & (near < far))
-        inward = centre - positions[near[hangs]] + 1e-6 * np.eye(d)[0]
-        inward *= (distance[hangs] / np.linalg.norm(inward, axis=1))[:, None]
+        inward = np.where(pair[hangs, None], np.eye(d)[0], centre - positions[near[hangs]])
+        inward *= (distance[hangs] / (np.linalg.norm(inward, axis=1) + 1e-12))[:, None]
         positions[far[hangs]] = positions[near[hangs]] + inward
         variance[far[hangs]] = distance[hangs] ** 2
     return positions, variance, status

@@ -107,3 +107,9 @@ def test_a_robot_with_gps_serves_as_a_moving_anchor(room):
     estimates = lab.run(8, {"rover": (4, 4)}, each=move)
     assert (estimates.ids, estimates.status) == (("rover",), (Status.OK,))
     assert estimates.positions[0] == pytest.approx((4, 4), abs=0.15)
+
+
+def test_a_lone_pair_stands_its_range_apart(room):
+    estimates = room(noise=0, tell_anchors=False).run(1, {"a": (0, 0, 0), "b": (3, 4, 0)}, [("a", "b")])
+    assert estimates.status == (Status.RELATIVE, Status.RELATIVE)
+    assert np.linalg.norm(estimates.positions[0] - estimates.positions[1]) == pytest.approx(5)
