@@ -124,10 +124,20 @@ def _add_mirrors(doubts: Doubts, problem: Problem, fit: Fit, frames: Frames, hin
         if labels.max() >= 0:
             images = mirror_images(problem, fit.positions, loss, labels, covariances)
             new = ~_same_shape(fit, frames, images.shifts)
-            doubts.add(images.shifts * new[:, None], images.distinct & new)
+            distinct = images.distinct & new & ~_bystanders(doubts, labels, images.shifts)
+            doubts.add(images.shifts * new[:, None], distinct)
     if fit.rivals is not None:
         shifts = np.nan_to_num(fit.rivals - fit.positions)
         doubts.add(shifts, doubts.is_elsewhere(shifts))
+
+
+def _bystanders(doubts: Doubts, labels: Ints, shifts: Floats) -> Bools:
+    """Those that came back to their places when a mirrored group was refitted, if most of the group did."""
+    sizes = np.bincount(labels + 1)
+    if sizes[1:].max() < 2 or not shifts.any():
+        return np.zeros(len(labels), bool)
+    stayed = ~doubts.is_elsewhere(shifts)
+    return stayed & (2 * np.bincount(labels + 1, stayed) > sizes)[labels + 1] & (sizes[labels + 1] > 1)
 
 
 def _same_shape(fit: Fit, frames: Frames, shifts: Floats) -> Bools:

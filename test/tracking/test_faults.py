@@ -143,3 +143,9 @@ def test_exact_ranges_of_a_standing_robot_are_never_taken_for_frozen(room):
     assert estimates.status == (Status.OK,)
     assert estimates.positions[0] == pytest.approx((7, 5, 2), abs=0.01)
     assert "dropped_frozen" not in lab.tracker.health().counts
+
+
+def test_one_robots_mirror_image_casts_no_doubt_on_those_that_hear_every_anchor():
+    flight = fly(2, {"solver": "am"}, robots=5, deaf=1, noise=0.05)
+    assert set(flight.status[flight.id != "105"]) == {"ok"}
+    assert "ambiguous" in flight.status[flight.id == "105"]
