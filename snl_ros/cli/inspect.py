@@ -11,6 +11,7 @@ from ..formats.config import config_text
 from ..formats.files import atomic_output
 from ..formats.recording import Recording, open_recording
 from ..model import Settings, natural_key
+from ..model.ids import some
 from .options import warn
 
 SAMPLE_S = 10.0
@@ -79,6 +80,4 @@ def _radios(recording: Recording) -> list[str]:
 
 
 def _listed(start: str, ids: set[str]) -> list[str]:
-    names = sorted(ids, key=natural_key)
-    more = f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else ""
-    return textwrap.wrap(f"{start} {', '.join(names[:MAX_LISTED])}{more}.", 100) if ids else []
+    return textwrap.wrap(f"{start} {some(sorted(ids, key=natural_key), MAX_LISTED)}.", 100) if ids else []

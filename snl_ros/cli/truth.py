@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..evaluation.scoring import at_antennas
-from ..evaluation.scoring.comparison import some
 from ..evaluation.sources import ONLY_ROBOT, read_truth
 from ..formats.tables import Trajectories
 from ..model import InputError, Settings
+from ..model.ids import some
 from .options import warn
 
 

@@ -13,7 +13,7 @@ from ..formats.files import PathLike
 from ..formats.outputs.names import topic_id
 from ..formats.tables import Trajectories, read_trajectories
 from ..model import InputError, Settings
-from .scoring.comparison import some
+from ..model.ids import some
 
 ONLY_ROBOT = ""
 """In a mapping from id to topic, stands for the id when there is one robot."""

@@ -1,6 +1,7 @@
 """Ids are text: `007` is not `7`."""
 
 import re
+from collections.abc import Sequence
 
 from .errors import InputError
 from .limits import MAX_ID_LENGTH
@@ -25,3 +26,8 @@ def check_id(name: object) -> str:
             f"id {name[: MAX_ID_LENGTH + 1]!r} must be 1 to {MAX_ID_LENGTH} printable characters"
         )
     return name
+
+
+def some(ids: Sequence[str], most: int = 6) -> str:
+    """The first few of `ids`, for a message."""
+    return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")

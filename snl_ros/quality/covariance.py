@@ -10,6 +10,7 @@ from ..model import Bools, Floats, Ints, Problem
 from ..solvers.auto.anchors import Loosened
 from ..solvers.auto.descent import Point, altitude_weights
 from ..solvers.factors import Factor
+from ..solvers.geometry import rigid_motions
 from ..solvers.normal import NormalMatrix
 
 FLAT = 3.0
@@ -87,12 +88,7 @@ def _drop_rigid_motion(
     """Σ ← P·Σ·Pᵀ for one group, where P = I − N·N⁺ removes the shifts and turns N of its firm members."""
     d, nodes = positions.shape[1], np.flatnonzero(members)
     basis = firm[nodes] if firm[nodes].any() else np.ones(len(nodes), bool)
-    local = positions[nodes] - positions[nodes[basis]].mean(axis=0)
-    planes = list(zip(*np.triu_indices(d, 1)))
-    motions = np.zeros((len(nodes), d, d + len(planes)))
-    motions[:, :, :d] = np.eye(d)
-    for column, (a, b) in enumerate(planes, start=d):
-        motions[:, a, column], motions[:, b, column] = -local[:, b], local[:, a]
+    motions = rigid_motions(positions[nodes] - positions[nodes[basis]].mean(axis=0))
     inverse = np.zeros((size, d, motions.shape[2]))
     fitted = motions[basis]
     inverse[nodes[basis]] = np.linalg.pinv(np.concatenate(fitted), 1e-9).T.reshape(fitted.shape)

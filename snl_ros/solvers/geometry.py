@@ -27,6 +27,18 @@ def rigid_fit(points: Floats, target: Floats, *, reflect: bool = True) -> tuple[
     return rotation, goal - centre @ rotation
 
 
+def rigid_motions(centred: Floats) -> Floats:
+    """(..., d, k): how points (..., d) move under each of the d shifts, and then each turn about the
+    origin."""
+    d = centred.shape[-1]
+    planes = list(zip(*np.triu_indices(d, 1)))
+    motions = np.zeros((*centred.shape, d + len(planes)))
+    motions[..., :d] = np.eye(d)
+    for column, (a, b) in enumerate(planes, start=d):
+        motions[..., a, column], motions[..., b, column] = -centred[..., b], centred[..., a]
+    return motions
+
+
 def groups(count: int, ends: Ints) -> Ints:
     """A label for each of the nodes below `count`, shared by those that links among them connect."""
     inner = ends[(ends[:, 0] < count) & (ends[:, 1] < count)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..model import Status
+from ..model.ids import some
 from .estimator import Estimator
 from .following import Following
 from .member import FOLD_S
@@ -52,5 +53,4 @@ def warnings_of(around: Neighbourhood, site: Site, estimator: Estimator, time: f
 
 
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
-    return ", ".join(map(repr, names[:NAMES_SHOWN])) + more
+    return some([repr(name) for name in names], NAMES_SHOWN)

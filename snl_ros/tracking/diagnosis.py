@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..model import Bools
+from ..model.ids import some
 from .graph import Graph
 from .tables import OK
 
@@ -37,9 +38,7 @@ def diagnose(graph: Graph, time: float, running_s: float) -> dict[str, str]:
 
 
 def _listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
-    return ", ".join(names[:MAX_NAMED]) + more
+    return some(list(names), MAX_NAMED)
 
 
 def _ids(graph: Graph, chosen: Bools) -> list[str]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model import Floats, Ints
-from ..solvers.geometry import sum_by
+from ..solvers.geometry import rigid_motions, sum_by
 from . import motion, robust
 from .graph import Graph
 from .linearise import Linearised, along, model_variance
@@ -193,24 +193,14 @@ class JointFilter:
         for robots in groups:
             cells = (self._graph.nodes.cell[robots, None] + np.arange(2 * d)).reshape(-1, 2, d)
             state = self._graph.nodes.mean[robots].reshape(-1, 2, d)
-            motions = _rigid_motions(state - state.mean(axis=0))
+            motions = rigid_motions(state - state.mean(axis=0))
+            motions[:, 1, :, :d] = 0.0  # A shift of the frame leaves the velocities alone.
             on_positions = motions[:, 0].reshape(len(robots) * d, -1)
             gram = on_positions.T @ on_positions
             fit = np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), on_positions.T)
             matrix[np.ix_(cells.ravel(), cells[:, 0].ravel())] -= motions.reshape(cells.size, -1) @ fit
         self._apply(matrix)
         self._publish()
-
-
-def _rigid_motions(state: Floats) -> Floats:
-    """(n, 2, d, k): how each shift and each turn of the frame changes centred states (n, 2, d)."""
-    d = state.shape[2]
-    planes = [(0, 1), (0, 2), (1, 2)][: 2 * d - 3]
-    motions = np.zeros((*state.shape, d + len(planes)))
-    motions[:, 0, :, :d] = np.eye(d)
-    for column, (a, b) in enumerate(planes, start=d):
-        motions[:, :, a, column], motions[:, :, b, column] = -state[:, :, b], state[:, :, a]
-    return motions
 
 
 def _reweighted(spread: Floats, innovation: Floats, discount: bool) -> tuple[Floats, Floats, Floats, Floats]:

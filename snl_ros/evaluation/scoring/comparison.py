@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...formats.tables import Trajectories
 from ...model import Bools, Floats, InputError, Status
+from ...model.ids import some
 from .clocks import find_clock_offset
 from .frames import ALIGNMENTS, Transform, fit_frames
 from .truth import Sampler, at_rest
@@ -158,8 +158,3 @@ def _check_overlap(time: Floats, scored: Bools, truth: Sampler, align: str) -> N
         )
     if align == "instant" and len(np.unique(np.nan_to_num(time[scored]))) == scored.sum():
         raise InputError("no instant has two robots, so aligning each would hide all error; align by mirror")
-
-
-def some(ids: Sequence[str], most: int = 6) -> str:
-    """The first few of `ids`, for a message."""
-    return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")

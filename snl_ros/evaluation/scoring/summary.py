@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...model import Floats, Positions, Ranges
-from .comparison import Comparison, some
+from ...model.ids import some
+from .comparison import Comparison
 from .frames import ALIGNMENTS
 from .links import LinkErrors, link_errors
 from .scores import Score, Scores, score

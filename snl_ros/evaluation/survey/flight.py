@@ -10,8 +10,8 @@ from scipy.ndimage import median_filter
 
 from ...formats.tables import Trajectories
 from ...model import InputError, Ints, Ranges, Settings
+from ...model.ids import some
 from ..scoring.clocks import find_clock_offset
-from ..scoring.comparison import some
 from ..scoring.groups import rows_by
 from ..scoring.truth import Sampler
 from .multilateration import PLACE_SIGMA_M, Sightings, adjust, locate_alone

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model import Floats, InputError, Positions, Ranges, Settings, Status
+from ...model.ids import some
 from ...quality import Located, locate
 from ...solvers.geometry import groups
 from ..plan import USUAL_SIGMA_M
-from ..scoring.comparison import some
 from ..stillness import motion_warnings
 from .adjustment import Adjustment, Fit
 from .frame import Frame, orient

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import Floats, InputError, Positions, natural_key
-from ..scoring.comparison import some
+from ...model.ids import some
 
 TAPE_SIGMA_M = 0.01
 """Of a measured height."""
