@@ -11,19 +11,35 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .formats.config import load_settings
     from .formats.tables import read_positions, read_ranges
-    from .model import Altitude, Estimates, Positions, Ranges, Settings, SnlError, Status
+    from .model import (
+        Altitude,
+        Estimates,
+        Imu,
+        Odometry,
+        PoseHint,
+        Positions,
+        Ranges,
+        Settings,
+        SnlError,
+        Status,
+        TimeDifferences,
+    )
     from .quality import locate
     from .tracking import Smoother, Tracker
 
 __all__ = [
     "Altitude",
     "Estimates",
+    "Imu",
+    "Odometry",
+    "PoseHint",
     "Positions",
     "Ranges",
     "Settings",
     "Smoother",
     "SnlError",
     "Status",
+    "TimeDifferences",
     "Tracker",
     "load_settings",
     "locate",

@@ -1,8 +1,10 @@
 """The nouns: ranges, anchors, problem, solution, estimate, settings, errors."""
 
 from .arrays import Bools, Floats, Ints
+from .body import Imu, Odometry, PoseHint
+from .differences import TimeDifference, TimeDifferences
 from .errors import InputError, SettingError, SnlError, SolverError
-from .estimates import Estimates, Status
+from .estimates import Estimates, Poses, Status
 from .health import Calibration, Health, Links
 from .ids import natural_key
 from .measurements import Altitude, Positions, Range, Ranges
@@ -16,9 +18,13 @@ __all__ = [
     "Estimates",
     "Floats",
     "Health",
+    "Imu",
     "InputError",
     "Ints",
     "Links",
+    "Odometry",
+    "PoseHint",
+    "Poses",
     "Positions",
     "Problem",
     "Range",
@@ -29,6 +35,8 @@ __all__ = [
     "Solution",
     "SolverError",
     "Status",
+    "TimeDifference",
+    "TimeDifferences",
     "WarmStart",
     "natural_key",
 ]

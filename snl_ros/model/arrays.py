@@ -1,10 +1,14 @@
 """Names for the array types that the package passes around."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Ints: TypeAlias = NDArray[np.integer[Any]]
+if TYPE_CHECKING:
+    Floats: TypeAlias = NDArray[np.floating[Any]]
+    Ints: TypeAlias = NDArray[np.integer[Any]]
+else:  # numpy 1.21, which Humble has, cannot subscript its scalar types.
+    Floats = NDArray[np.floating]
+    Ints = NDArray[np.integer]
 Bools: TypeAlias = NDArray[np.bool_]

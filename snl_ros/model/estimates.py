@@ -7,7 +7,7 @@ from enum import Enum
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Ints
 
 
 class Status(str, Enum):
@@ -29,6 +29,28 @@ class Status(str, Enum):
 
 
 @dataclass(frozen=True, eq=False)
+class Poses:
+    """Which way the robots of an `Estimates` face. It has a row for each, a body or not."""
+
+    is_body: Bools
+    """(n,): it has odometry, an IMU or mounted radios. Any other has the identity and no heading."""
+    orientations: Floats
+    """(n, 4): quaternions x, y, z, w, from the body's axes to the map's."""
+    covariances: Floats
+    """(n, 3, 3): of small turns about the map's x, y and z, in rad². An unknown angle has π²/3."""
+    heading_ok: Bools
+    """(n,): one hypothesis of the heading is left, and its sigma is at most 15°."""
+    angular_velocities: Floats
+    """(n, 3), in the body's axes; zero where nothing measures it."""
+    odometry_frames: Floats
+    """(n, 4): x, y, z and yaw of the robot's odometry frame in the map; NaN without odometry."""
+
+    @property
+    def yaw_sigmas(self) -> Floats:
+        return np.sqrt(self.covariances[:, 2, 2])
+
+
+@dataclass(frozen=True, eq=False)
 class Estimates:
     """The robots at one instant. Every number is finite and every covariance positive definite."""
 
@@ -46,6 +68,12 @@ class Estimates:
     velocity_covariances: Floats | None = None
     height: float = 0.0
     """In 2-D, the z of the robots' plane."""
+    poses: Poses | None = None
+    """None while no robot has odometry, an IMU or mounted radios."""
+    reasons: tuple[str, ...] | None = None
+    """Why each robot is not `ok`, in words; empty for one that is."""
+    links: Ints | None = None
+    """(n,): how many live links each robot has."""
 
     @property
     def sigmas(self) -> Floats:

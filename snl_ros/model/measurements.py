@@ -103,6 +103,12 @@ class Positions:
     ids: tuple[str, ...]
     coordinates: Floats
     sigma: Floats
+    axis_sigma: Floats | None = None
+    """Shaped like `coordinates`, where the axes differ. `sigma` is then the largest of each row."""
+    velocity: Floats | None = None
+    """Shaped like `coordinates`: how a moving anchor goes on from `time`."""
+    time: Floats | None = None
+    """(n,): when each was there; NaN for one that stands."""
 
     def __post_init__(self) -> None:
         if len({check_id(name) for name in self.ids}) < len(self.ids):
@@ -111,6 +117,13 @@ class Positions:
             raise InputError("every position needs x, y, or every position needs x, y, z")
         valid = (np.abs(self.coordinates) < MAX_COORDINATE_M).all(axis=1)
         valid &= (self.sigma >= 0) & (self.sigma < MAX_RANGE_M)
+        for name, extra in (("axis_sigma", self.axis_sigma), ("velocity", self.velocity)):
+            if extra is not None and extra.shape != self.coordinates.shape:
+                raise InputError(f"`{name}` needs one number for each coordinate")
+        if self.axis_sigma is not None:
+            valid &= ((self.axis_sigma >= 0) & (self.axis_sigma < MAX_RANGE_M)).all(axis=1)
+        if self.velocity is not None:
+            valid &= (np.abs(self.velocity) < MAX_RANGE_M).all(axis=1)
         if not valid.all():
             raise InputError(
                 f"the position of {self.ids[valid.argmin()]!r} needs finite coordinates "
@@ -131,6 +144,11 @@ class Positions:
     @property
     def dimension(self) -> int:
         return int(self.coordinates.shape[1])
+
+    @property
+    def sigmas(self) -> Floats:
+        """Shaped like `coordinates`: one standard deviation along each axis."""
+        return self.sigma[:, None].repeat(self.dimension, 1) if self.axis_sigma is None else self.axis_sigma
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -15,7 +15,7 @@ from .inputs import Input
 from .outputs import Outputs
 from .relaxations import NodeSdpOptions, RankOneOptions, SchattenOptions, SdpOptions, TraceSdpOptions
 from .swarm import Swarm
-from .tracking import Bounds, Motion, Radio
+from .tracking import Bounds, Motion, Mount, Radio
 
 SOLVERS = ("auto", "sdp", "node_sdp", "trace_sdp", "schatten", "rank_one", "bcd", "am", "splitting", "admm")
 
@@ -65,9 +65,19 @@ class Settings(Group):
     am: AmOptions = group(AmOptions)
     splitting: SplittingOptions = group(SplittingOptions)
     admm: AdmmOptions = group(AdmmOptions)
+    max_sigma: float | None = setting(
+        None,
+        "A robot whose (sx, sy, sz) is longer is not `ok`. "
+        "Unset: 1 m, or 5% of the largest distance between anchors if that is more.",
+        unit="m",
+        low=1e-6,
+    )
+    radios_file: str = setting("", "A table of the radios on each robot. `radios` wins over it.")
+    radios: Mapping[str, Mount] = setting({}, "By id, where a radio sits on its robot.")
 
     def check(self) -> None:
-        for name, ids in (("robots", self.robots), ("aliases", self.aliases.values())):
+        mounted = [*self.radios, *(mount.robot for mount in self.radios.values() if mount.robot)]
+        for name, ids in (("robots", self.robots), ("aliases", self.aliases.values()), ("radios", mounted)):
             try:
                 for entry in ids:
                     check_id(entry)

@@ -56,3 +56,13 @@ class Motion(Group):
         low=1e-9,
     )
     robots: Mapping[str, float] = setting({}, "By id, one robot's own agility.", unit="m²/s³", low=1e-9)
+
+
+@dataclass(frozen=True)
+class Mount(Group):
+    robot: str = setting("", "The robot that carries this radio. Unset: a robot of the radio's own name.")
+    x: float = setting(
+        0.0, "Where its antenna sits, forward of the body's origin.", unit="m", low=-100, high=100
+    )
+    y: float = setting(0.0, "To the left.", unit="m", low=-100, high=100)
+    z: float = setting(0.0, "Upward. In 2-D it adds to `height`.", unit="m", low=-100, high=100)
