@@ -17,6 +17,7 @@ SECTIONS = {
     "radio": "Space, radios and motion",
     "motion": "Space, radios and motion",
     "inputs": "Inputs",
+    "radios": "Radios on a body",
     "output": "Outputs",
     "swarm": "Decentralized",
     **dict.fromkeys(SOLVERS, "Solvers"),
