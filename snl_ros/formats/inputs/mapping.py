@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from ...model import InputError
 from ...model.limits import MAX_LINKS
 from ...model.settings.inputs import Input
+from .collector import Collector, known_sigma
 from .fields import FieldPath, Getter, Index, condition, is_array, number_or_field, point, template, to_number
-from .readings import Collector, known_sigma
 
 T = TypeVar("T")
 

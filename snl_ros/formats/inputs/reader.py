@@ -9,10 +9,11 @@ from ...model import Health, InputError, Positions, Settings
 from ...model.settings.inputs import Input
 from ..times import stamp_seconds
 from .clock import Clock
+from .collector import Collector
 from .mapping import FieldMapping
 from .patterns import absolute, is_pattern
 from .presets import NONE, STANDARD, Candidate, check_input, configured, has_paths, recognised
-from .readings import Collector, Readings
+from .readings import Readings
 from .route import Binding, Route
 
 MAX_TOPICS = 10_000

@@ -8,10 +8,10 @@ from typing import Any
 
 from ...model import InputError
 from ...model.settings.inputs import Input
+from .collector import Collector
 from .fields import FieldPath, MissingFieldError, field_names, has_field, is_array, template
 from .mapping import FieldMapping
 from .presets import ID_SETTINGS, NONE, Candidate, has_paths
-from .readings import Collector
 from .standard import Markers, read_batch
 
 # A preset does without these where a version of the message lacks them.

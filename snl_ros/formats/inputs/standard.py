@@ -9,8 +9,8 @@ import numpy as np
 
 from ...model import InputError, Ranges
 from ...model.limits import MAX_ANCHORS, MAX_WAITING_RANGES
+from .collector import Collector
 from .fields import point
-from .readings import Collector
 
 # `sensor_msgs/PointField` numbers these from 1.
 _POINT_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8")

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snl_ros.formats.inputs import readings
+from snl_ros.formats.inputs import collector
 from snl_ros.formats.inputs.presets import STANDARD, presets
 from snl_ros.model import SettingError
 
@@ -118,7 +118,7 @@ def test_a_barometer_gives_the_climb_since_its_start(new, reader):
 
 
 def test_past_the_limit_the_oldest_ranges_are_shed(new, reader, monkeypatch):
-    monkeypatch.setattr(readings, "MAX_WAITING_RANGES", 3)
+    monkeypatch.setattr(collector, "MAX_WAITING_RANGES", 3)
     inputs = reader()
     for value in range(1, 6):
         inputs.send("/ranges", new("sensor_msgs/Range", NOW, "a->b", range=value))
