@@ -33,6 +33,7 @@ setup(
     install_requires=[
         "numpy>=1.26",
         "scipy>=1.11",
+        "pyproj>=3.3",
         "pyyaml>=5.4",
         "tqdm>=4.57",
         "cvxpy>=1.6",

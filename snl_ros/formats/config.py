@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +86,7 @@ def load_anchors(settings: Settings) -> Positions | None:
     # An id that an alias leads to is final, so that two aliases can undo a swap of two radios.
     final = set(settings.aliases.values())
     ids = tuple(name if name in final else settings.aliases.get(name, name) for name in anchors.ids)
-    return Positions(ids, anchors.coordinates, anchors.sigma)
+    return replace(anchors, ids=ids)
 
 
 def config_text(changes: Mapping[str, Any]) -> str:

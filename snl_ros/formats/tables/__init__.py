@@ -1,6 +1,6 @@
 """Tables of ranges, positions and estimates, read as people save them and written at full precision."""
 
-from .positions import read_positions
+from .positions import read_datum, read_positions
 from .read import Trajectories, open_ranges, read_ranges, read_trajectories, stream_ranges
 from .write import EstimatesWriter, write_estimates, write_positions, write_ranges, write_truth
 
@@ -8,6 +8,7 @@ __all__ = [
     "EstimatesWriter",
     "Trajectories",
     "open_ranges",
+    "read_datum",
     "read_positions",
     "read_ranges",
     "read_trajectories",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -26,7 +27,9 @@ _SPELLINGS = {
     "id": "id name label node nodeid robot robotid anchor anchorid tag tagid sensor sensorid",
     "x": "x posx positionx px east easting",
     "y": "y posy positiony py north northing",
-    "z": "z posz positionz pz up height altitude elevation",
+    "z": "z posz positionz pz up height altitude alt elevation",
+    "latitude": "latitude lat",
+    "longitude": "longitude lon lng long",
     "sx": "sx sigmax",
     "sy": "sy sigmay",
     "sz": "sz sigmaz",
@@ -39,7 +42,16 @@ _TIMES = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1
 
 
 @dataclass(frozen=True)
+class Columns:
+    """One kind of table."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Header:
+    kind: Columns
     line: int
     delimiter: str
     cells: tuple[str, ...]
@@ -48,24 +60,31 @@ class Header:
     """Metres or seconds in one unit, for the columns whose names state a unit."""
 
 
-def find_header(lines: Iterable[str], name: str, required: Sequence[str], optional: Sequence[str]) -> Header:
-    """Consume `lines` up to the first that names every `required` column."""
-    roles = (*required, *optional)
+def find_header(lines: Iterable[str], name: str, kinds: Sequence[Columns]) -> Header:
+    """Consume `lines` up to the first that names every required column of one of the `kinds`."""
     closest: tuple[int, str] = (0, "")
     for number, line in zip(range(1, MAX_TITLE_LINES + 1), lines):
-        for delimiter in DELIMITERS:
+        for kind, delimiter in itertools.product(kinds, DELIMITERS):
+            roles = (*kind.required, *kind.optional)
             cells = _split(line.lstrip("#%\ufeff").strip(" \n"), delimiter)
             matches = [(index, *match) for index, cell in enumerate(cells) if (match := _role(cell, roles))]
             found = {role for _, role, _ in matches}
             # Words of a title may well be `range`, `from` and `to`.
             is_prose = len(matches) < len(cells) and delimiter == " "
-            if found.issuperset(required) and not is_prose:
-                return _header(f"{name} line {number}", number, delimiter, cells, matches)
+            if found.issuperset(kind.required) and not is_prose:
+                return _header(f"{name} line {number}", kind, number, delimiter, cells, matches)
             if len(found) > closest[0] and not is_prose:
-                missing = ", ".join(f'"{role}"' for role in required if role not in found)
+                missing = ", ".join(f'"{role}"' for role in kind.required if role not in found)
                 closest = (len(found), f" line {number}: the header has no column {missing}")
-    expected = f"expected the columns {', '.join(required)}, and optionally {', '.join(optional)}"
+    expected = (
+        f"expected the columns {', '.join(kinds[0].required)}, and optionally {', '.join(kinds[0].optional)}"
+    )
     raise InputError(f"{name}{closest[1] or ': no header row'}; {expected}")
+
+
+def role_of(cell: str, roles: Sequence[str]) -> str | None:
+    match = _role(cell, roles)
+    return match[0] if match and not match[1] else None
 
 
 def units_row(header: Header, row: Sequence[str]) -> dict[str, float] | None:
@@ -105,7 +124,12 @@ def _role(cell: str, roles: Sequence[str]) -> tuple[str, str] | None:
 
 
 def _header(
-    place: str, line: int, delimiter: str, cells: tuple[str, ...], matches: list[tuple[int, str, str]]
+    place: str,
+    kind: Columns,
+    line: int,
+    delimiter: str,
+    cells: tuple[str, ...],
+    matches: list[tuple[int, str, str]],
 ) -> Header:
     columns, units = {}, {}
     for role in dict.fromkeys(role for _, role, _ in matches):
@@ -123,4 +147,4 @@ def _header(
             raise InputError(
                 f'{place}: the unit of "{cells[columns[role]]}" is not one of {", ".join(known)}'
             )
-    return Header(line, delimiter, cells, columns, units)
+    return Header(kind, line, delimiter, cells, columns, units)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...model import Floats, InputError, Ints, Ranges, Status
 from ...model.limits import MAX_NETWORK_NODES
 from ..files import PathLike
+from .header import Columns
 from .table import Block, Table
 
 MAX_TABLE_ROWS = 20_000_000
@@ -40,7 +41,7 @@ class Trajectories:
 
 
 def open_ranges(path: PathLike) -> Table:
-    return Table(path, ("from", "to", "range"), ("time", "sigma"))
+    return Table(path, Columns(("from", "to", "range"), ("time", "sigma")))
 
 
 def stream_ranges(table: Table, aliases: Mapping[str, str] | None = None) -> Iterator[Ranges]:
@@ -86,7 +87,7 @@ def read_ranges(path: PathLike, aliases: Mapping[str, str] | None = None) -> Ran
 
 def read_trajectories(path: PathLike) -> Trajectories:
     """Estimates, `[time,]id,x,y[,z],sx,sy[,sz],status`, or truth, which has only the first of those."""
-    table = Table(path, ("id", "x", "y"), ("time", "z", "sx", "sy", "sz", "status", *_QUATERNION))
+    table = Table(path, Columns(("id", "x", "y"), ("time", "z", "sx", "sy", "sz", "status", *_QUATERNION)))
     index: dict[str, int] = {}
     robots, numbers, status = [], [], []
     for block in table:

@@ -14,7 +14,7 @@ from ...model import Floats, InputError, Ints
 from ...model.ids import check_id
 from ..files import PathLike, open_text
 from ..times import ticks_per_second
-from .header import find_header, units_row
+from .header import Columns, find_header, units_row
 from .numbers import decimal_marks, parse_number, parse_time
 
 BLOCK_ROWS = 4096
@@ -29,12 +29,12 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|```")
 class Table:
     """An open table whose header has been found. Iterating gives its `Block`s and closes it."""
 
-    def __init__(self, path: PathLike, required: Sequence[str], optional: Sequence[str]) -> None:
+    def __init__(self, path: PathLike, *kinds: Columns) -> None:
         self.name = str(path)
         self._file = open_text(path)
         self._lines = self._read_lines()
         try:
-            self.header = find_header(self._lines, self.name, required, optional)
+            self.header = find_header(self._lines, self.name, kinds)
         except InputError:
             self.close()
             raise

@@ -72,9 +72,13 @@ def write_ranges(path: PathLike, ranges: Ranges | Iterable[Ranges]) -> None:
 
 
 def write_positions(path: PathLike, positions: Positions) -> None:
-    """`id,x,y[,z][,sigma]`, or YAML if the name ends in .yaml or .yml."""
-    columns = [*"xyz"[: positions.dimension]] + ["sigma"] * bool(positions.sigma.any())
-    rows = np.column_stack([positions.coordinates, positions.sigma])[:, : len(columns)].tolist()
+    """`id,x,y[,z][,sigma][,sx,sy[,sz]]`, or YAML if the name ends in .yaml or .yml."""
+    axes = "xyz"[: positions.dimension]
+    columns = [*axes] + ["sigma"] * bool(positions.sigmas.any())
+    columns += [f"s{axis}" for axis in axes if len(columns) > len(axes) and positions.axis_sigma is not None]
+    rows = np.column_stack([positions.coordinates, positions.sigma, positions.sigmas])[
+        :, : len(columns)
+    ].tolist()
     with _create(path) as file:
         if Path(path).suffix.lower() in (".yaml", ".yml"):
             points = {name: dict(zip(columns, row)) for name, row in zip(positions.ids, rows)}
