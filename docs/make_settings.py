@@ -17,6 +17,7 @@ SECTIONS = {
     "radio": "Space, radios and motion",
     "motion": "Space, radios and motion",
     "inputs": "Inputs",
+    "serial": "Serial text",
     "radios": "Radios on a body",
     "output": "Outputs",
     "swarm": "Decentralized",

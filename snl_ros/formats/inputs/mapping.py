@@ -20,7 +20,7 @@ ALTITUDE_SIGMA_M = 0.2
 BAROMETER_ZERO_S = 1.0
 """A barometer's first readings, over this long, are averaged to give its zero."""
 
-_PER_METRE = {"cm": 100.0, "mm": 1000.0}
+PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0}
 _PASCALS = {"Pa": 1.0, "hPa": 100.0}
 
 
@@ -48,7 +48,7 @@ class FieldMapping:
         )
         self._valid = optional("valid", condition)
         self._unknown = optional("unknown_position", lambda text: (to_number(text),) * 3)
-        self._per_metre = _PER_METRE.get(spec.unit or "m", 1.0)
+        self._per_metre = PER_METRE.get(spec.unit or "m", 1.0)
         self._last: dict[tuple[str, str], float] = {}
         self._zeros: dict[str, tuple[float, int, float]] = {}
         """For each barometer: when it started, how many readings were averaged, and their mean."""

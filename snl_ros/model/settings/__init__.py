@@ -11,7 +11,7 @@ from ..ids import check_id
 from ..limits import MAX_ROBOTS
 from .declare import Group, group, setting
 from .first_order import AdmmOptions, AmOptions, BcdOptions, SplittingOptions
-from .inputs import Input
+from .inputs import Input, Serial
 from .outputs import Outputs
 from .relaxations import NodeSdpOptions, RankOneOptions, SchattenOptions, SdpOptions, TraceSdpOptions
 from .swarm import Swarm
@@ -74,6 +74,7 @@ class Settings(Group):
     )
     radios_file: str = setting("", "A table of the radios on each robot. `radios` wins over it.")
     radios: Mapping[str, Mount] = setting({}, "By id, where a radio sits on its robot.")
+    serial: Serial = group(Serial)
 
     def check(self) -> None:
         mounted = [*self.radios, *(mount.robot for mount in self.radios.values() if mount.robot)]

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
+from ..body import DEFAULT_ROBOT
+from ..errors import SettingError
+from ..ids import is_valid_id
 from .declare import Group, setting
 
 
@@ -48,3 +52,29 @@ class Input(Group):
     altitude_offset: float = setting(
         0.0, "The z at an altitude of 0. A barometer's altitude is 0 where it starts.", unit="m"
     )
+
+
+@dataclass(frozen=True)
+class Serial(Group):
+    id: str = setting(DEFAULT_ROBOT, "The radio that printed the text.")
+    rate: float | None = setting(
+        None,
+        "Rounds of ranges a second in a saved log. Unset: by its stamps or its stated period, else 10.",
+        unit="Hz",
+        low=0.01,
+        high=10_000,
+    )
+    pattern: str = setting(
+        "", "For another radio, a regular expression with the groups `to` and `range`. Unset: any known text."
+    )
+    unit: str = setting("m", "The unit of what `serial.pattern` matches.", choices=("m", "cm", "mm"))
+
+    def check(self) -> None:
+        if not is_valid_id(self.id):
+            raise SettingError(f"setting serial.id: {self.id[:80]!r} is not a short, printable id")
+        try:
+            groups = set(re.compile(self.pattern).groupindex)
+        except (re.error, OverflowError, RecursionError) as error:
+            raise SettingError(f"setting serial.pattern: {error}") from None
+        if self.pattern and ("range" not in groups or 0 < len(groups & set("xyz")) < 3):
+            raise SettingError("setting serial.pattern: it needs (?P<range>...), and all or none of x, y, z")

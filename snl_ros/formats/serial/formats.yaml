@@ -1,0 +1,55 @@
+# What radios print. `formats.py` says what the keys and the patterns' groups mean.
+# A number must be followed by its closing mark, so that a line cut short gives no range and not a wrong one.
+
+# 1A04[0.00,0.00,0.40]=6.41 2B15[7.20,0.00,2.50]=3.30 le_us=2890 est[5.80,2.70,1.10,88]
+dwm1001_les:
+  pattern: >-
+    (?<![\w.])(?P<to>[0-9A-Fa-f]{4})\[(?P<x>-?\d+\.\d+),(?P<y>-?\d+\.\d+),(?P<z>-?\d+\.\d+)\]=(?P<range>-?\d+\.\d{2,3})(?!\S)
+  round: '\]='
+  prompt: "dwm>"
+  start: lec
+
+# DIST,2,AN0,1A04,0.00,0.00,0.40,6.41,AN1,2B15,7.20,0.00,2.50,3.30,POS,5.80,2.70,1.10,88
+dwm1001_lec:
+  pattern: >-
+    \bAN\d+,(?P<to>[0-9A-Fa-f]{4}),(?P<x>-?\d+\.\d+),(?P<y>-?\d+\.\d+),(?P<z>-?\d+\.\d+),(?P<range>-?\d+\.\d{2,3})(?=,AN|,POS|,?\s*$)
+  round: 'DIST,\d'
+
+# SESSION_INFO_NTF: {session_handle=1, sequence_number=0, block_index=0, n_measurements=2
+#  [mac_address=0x0001, status="SUCCESS", distance[cm]=641];
+#  [mac_address=0x0002, status="RX_TIMEOUT"]}
+dwm3001:
+  pattern: >-
+    mac_address=(?P<to>0x[0-9A-Fa-f]{4})\]?,\s*status="(?:SUCCESS",\s*distance\[cm\]=(?P<range>-?\d+)[],]|(?!SUCCESS)\w+")
+  unit: cm
+  round: 'SESSION_INFO_NTF(?:.*?block_index=(?P<count>\d{1,10}),)?'
+  period_ms: 'RANGING_DURATION \[ms\]: (\d{1,6}),'
+
+# The same kit before SDK 1.0: {"Block":7, "results":[{"Addr":"0x0001","Status":"Ok","D_cm":641}]}
+dwm3001_json:
+  pattern: >-
+    "Addr":\s*"(?P<to>0x[0-9A-Fa-f]{4})",\s*"Status":\s*"(?:Ok",\s*"D_cm":\s*(?P<range>-?\d+)[,}]|Err")
+  unit: cm
+  round: '"Block":\s*(?P<count>\d{1,10}),'
+
+# from: 81	 Range: 2.50 m	 RX power: -61.20 dBm
+dw1000:
+  pattern: '(?i)\bfrom:\s*(?P<to>[0-9A-F]{1,4})[\s,]+Range:\s*(?P<range>-?\d+\.\d+) ?m\b'
+
+# {"links":[{"A":"1791","R":"6.4"},{"A":"1792","R":"3.3"}]}
+makerfabs:
+  pattern: '"A":\s*"?(?P<to>[0-9A-Fa-fx]{1,6})"?,\s*"R":\s*"?(?P<range>-?\d+(?:\.\d+)?)"?\s*[,}]'
+  round: '"links":'
+  echoes: dw1000
+
+# AT+RANGE=tid:1,mask:03,seq:65,range:(641,330,0,0,0,0,0,0),ancid:(0,1,-1,-1,-1,-1,-1,-1)
+mauwb:
+  pattern: >-
+    AT\+RANGE=tid:(?P<tag>\d{1,5}),mask:\w+,seq:\d+,range:\((?P<range>-?\d+(?:,-?\d+){7})\)(?:,rssi:\([-\d.,]*\))?,ancid:\((?P<to>-?\d+(?:,-?\d+){7})\)
+  unit: cm
+
+# {"id":1,"range":[641,330,0,0,0,0,0,0]}
+mauwb_json:
+  pattern: '\{"id":\s*(?P<tag>\d{1,5}),\s*"range":\s*\[(?P<range>-?\d+(?:,\s*-?\d+){7})\]\}'
+  unit: cm
+  echoes: mauwb
