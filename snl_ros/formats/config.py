@@ -8,14 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from ..model import InputError, Positions, SettingError, Settings
 from .files import PathLike, atomic_output
+from .geodesy import is_geodetic
 from .inputs.presets import check_input, check_preset
-from .tables import read_positions
+from .tables import read_positions, read_radios
 from .yaml_text import Document, parse_yaml, read_yaml
 
+_FILES = ("anchors_file", "radios_file")
 _WRAPPER = "ros__parameters"
 # Parameters of ROS and of our nodes that may stand in the same file, and are not settings.
 _NOT_SETTINGS = (
@@ -46,9 +49,10 @@ def load_settings(
                     check_preset(name, own)
             except SettingError as error:
                 raise SettingError(f"{_place(document, keys, str(error))}: {error}") from None
-        beside = Path(path).expanduser().parent / settings.anchors_file
-        if settings.anchors_file and beside.is_file():
-            settings = settings.updated({"anchors_file": str(beside)})
+        for name in _FILES:
+            beside = Path(path).expanduser().parent / getattr(settings, name)
+            if getattr(settings, name) and beside.is_file():
+                settings = settings.updated({name: str(beside)})
     settings = settings.updated(overrides or {})
     for name, own in settings.inputs.items():
         check_input(name, own)
@@ -83,10 +87,41 @@ def load_anchors(settings: Settings) -> Positions | None:
     anchors = read_positions(settings.anchors_file)
     if settings.dimension == 3 and anchors.dimension == 2:
         raise InputError(f"{settings.anchors_file} has no z, but dimension is 3; add z or set dimension to 2")
-    # An id that an alias leads to is final, so that two aliases can undo a swap of two radios.
+    if _looks_geodetic(anchors):
+        raise InputError(
+            f"{settings.anchors_file}: x and y look like latitude and longitude, as in metres they put all "
+            "anchors within 2 cm; name those columns `latitude` and `longitude`, and z `altitude`"
+        )
+    aliases = _final_aliases(settings)
+    return replace(anchors, ids=tuple(aliases.get(name, name) for name in anchors.ids))
+
+
+def load_radios(settings: Settings) -> Settings:
+    """`settings` with the radios of `radios_file` added to `radios`, all under their aliases."""
+    aliases, radios = _final_aliases(settings), {}
+    for source in (read_radios(settings.radios_file) if settings.radios_file else {}, settings.radios):
+        for name, mount in source.items():
+            radios[aliases.get(name, name)] = replace(mount, robot=aliases.get(mount.robot, mount.robot))
+    for name, mount in radios.items():
+        if mount.robot in radios and radios[mount.robot].robot not in ("", mount.robot):
+            raise InputError(
+                f'radio "{name}" is on "{mount.robot}", which is a radio on "{radios[mount.robot].robot}"'
+            )
+    return replace(settings, radios=radios) if radios else settings
+
+
+def _final_aliases(settings: Settings) -> dict[str, str]:
+    """An id that an alias leads to is final, so that two aliases can undo a swap of two radios."""
     final = set(settings.aliases.values())
-    ids = tuple(name if name in final else settings.aliases.get(name, name) for name in anchors.ids)
-    return replace(anchors, ids=ids)
+    return {old: new for old, new in settings.aliases.items() if old not in final}
+
+
+def _looks_geodetic(anchors: Positions) -> bool:
+    """Degrees crowd a site into a few hundredths, with finer digits than any survey in metres has."""
+    plan = anchors.coordinates[:, :2]
+    is_place = any(all(is_geodetic(*point) for point in order.tolist()) for order in (plan, plan[:, ::-1]))
+    is_fine = np.abs(plan - plan.round(3)).max() > 1e-8
+    return is_place and bool(is_fine and 1e-6 < np.ptp(plan, axis=0).max() < 0.02 and np.abs(plan).max() > 1)
 
 
 def config_text(changes: Mapping[str, Any]) -> str:
@@ -97,8 +132,16 @@ def config_text(changes: Mapping[str, Any]) -> str:
 def save_settings(path: PathLike, settings: Settings, inputs: Iterable[PathLike | None] = ()) -> None:
     """Write the settings that differ from their defaults. The file works from any folder."""
     changes = settings.changed()
-    if settings.anchors_file:
-        changes["anchors_file"] = str(Path(settings.anchors_file).expanduser().resolve())
+    for name in changes.keys() & _FILES:
+        changes[name] = str(Path(changes[name]).expanduser().resolve())
+    if settings.radios_file:  # A copy of the file's radios would win over its later changes.
+        filed = load_radios(replace(settings, radios={})).radios
+        own = {
+            name: entry
+            for name, entry in changes.pop("radios", {}).items()
+            if filed.get(name) != settings.radios[name]
+        }
+        changes |= {"radios": own} if own else {}
     with atomic_output(path, inputs) as output:
         output.write_text(config_text(changes), encoding="utf-8")
 

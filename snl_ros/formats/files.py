@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import io
 import os
 import shutil
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,6 +33,18 @@ _NOT_TEXT = {
     b"\x89MCAP": "a bag, not a text file",
     b"SQLite format 3": "a bag or a database, not a text file",
 }
+
+
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
+
+
+class InputWarning(UserWarning):
+    """A file was read, but on an assumption that its owner should check."""
+
+
+def note(message: str) -> None:
+    """Warn, where there is no `Health` to carry it. The command line prints each such message once."""
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -83,6 +97,17 @@ def _is_part_of_bag(target: Path, source: Path) -> bool:
 
 
 @contextmanager
+def writing(name: PathLike) -> Iterator[None]:
+    """Name the file in the error of a full or failing disk, which names none by itself."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _DISK_ERRORS:
+            raise
+        raise InputError(f"cannot write {name}: {error.strerror}") from None
+
+
+@contextmanager
 def atomic_output(
     path: PathLike, inputs: Iterable[PathLike | None] = (), *, folder: bool = False
 ) -> Iterator[Path]:
@@ -93,7 +118,8 @@ def atomic_output(
     check_output(path, inputs, folder=folder)
     named = Path(path).expanduser()
     if named.exists() and not (named.is_file() or named.is_dir()):
-        yield named  # A device or a pipe, such as /dev/stdout, cannot be replaced.
+        with writing(path):
+            yield named  # A device or a pipe, such as /dev/stdout, cannot be replaced.
         return
     target = named.resolve()
     try:
@@ -102,7 +128,8 @@ def atomic_output(
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     try:
-        yield scratch / target.name
-        (scratch / target.name).replace(target)
+        with writing(path):
+            yield scratch / target.name
+            (scratch / target.name).replace(target)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

@@ -4,41 +4,27 @@ from __future__ import annotations
 
 import csv
 import itertools
+import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ...model import InputError
-
-MAX_TITLE_LINES = 200
-"""Lines that may stand above the header."""
+from ..times import FIRST_DATE_S, ticks_per_second
+from .names import TEXT_ROLES, Match, match_path, match_role, parts_of, units_of
+from .text import Text
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 
-# Compared in lower case, without spaces and punctuation.
-_SPELLINGS = {
-    "time": "time timestamp stamp t datetime",
-    "from": "from fromid source sourceid src tag tagid requester requesterid initiator "
-    "id1 node1 nodea robot robotid",
-    "to": "to toid target targetid dst dest destination anchor anchorid responder responderid "
-    "id2 node2 nodeb beacon beaconid",
-    "range": "range distance dist measuredrange measureddistance",
-    "sigma": "sigma std stddev stdev sd standarddeviation uncertainty",
-    "id": "id name label node nodeid robot robotid anchor anchorid tag tagid sensor sensorid",
-    "x": "x posx positionx px east easting",
-    "y": "y posy positiony py north northing",
-    "z": "z posz positionz pz up height altitude alt elevation",
-    "latitude": "latitude lat",
-    "longitude": "longitude lon lng long",
-    "sx": "sx sigmax",
-    "sy": "sy sigmay",
-    "sz": "sz sigmaz",
-}
-_TEXT = ("from", "to", "id", "status")
+TIME_ROLES = ("time", "nanosec", "date")
 
-_LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
-_LENGTHS |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
-_TIMES = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+SAMPLE_ROWS = 100
+"""Rows under a header that are looked at to tell what its columns hold."""
+
+
+class NoHeaderError(InputError):
+    """No line names the columns that are needed."""
 
 
 @dataclass(frozen=True)
@@ -48,103 +34,144 @@ class Columns:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
 
+    @property
+    def roles(self) -> tuple[str, ...]:
+        roles = (*self.required, *self.optional)
+        return (*roles, *TIME_ROLES[1:]) if "time" in roles else roles
+
 
 @dataclass(frozen=True)
 class Header:
-    kind: Columns
     line: int
+    """0 if there is none."""
     delimiter: str
     cells: tuple[str, ...]
-    columns: dict[str, int]
-    units: dict[str, float]
-    """Metres or seconds in one unit, for the columns whose names state a unit."""
+    columns: dict[str, int] = field(default_factory=dict)
+    """By role. Where several columns have one role, each key goes on, as in `range#2`."""
+    units: dict[str, float] = field(default_factory=dict)
+    """Metres, seconds or radians in one unit, for the columns whose names state a unit."""
+    kind: Columns = Columns(())
+
+    def sample(self, text: Text) -> list[tuple[str, ...]]:
+        """The first rows under it, each at least as wide as it is."""
+        rows = (split(line, self.delimiter) for line in text.head(self.line, SAMPLE_ROWS) if line[0] != "#")
+        return [row + ("",) * (len(self.cells) - len(row)) for row in rows if "".join(row).strip()]
 
 
-def find_header(lines: Iterable[str], name: str, kinds: Sequence[Columns]) -> Header:
-    """Consume `lines` up to the first that names every required column of one of the `kinds`."""
+class _Rival(NamedTuple):
+    doubt: int
+    """The lowest wins."""
+    column: int
+    match: Match
+
+
+def candidates(text: Text) -> Iterator[Header]:
+    """Each of the first lines, split in each way, with no roles yet."""
+    for number, line in enumerate(text.head(), start=1):
+        for delimiter in DELIMITERS:
+            if delimiter in line:
+                yield Header(number, delimiter, split(line.lstrip("#%\ufeff"), delimiter))
+
+
+def find_header(text: Text, kinds: Sequence[Columns], *, paths: bool = True) -> Header:
+    """The first line that names every required column of the first of the `kinds` for which one does.
+
+    With `paths`, a name may at last also be a field's path, as `rostopic echo -p` and PlotJuggler write it.
+    """
     closest: tuple[int, str] = (0, "")
-    for number, line in zip(range(1, MAX_TITLE_LINES + 1), lines):
-        for kind, delimiter in itertools.product(kinds, DELIMITERS):
-            roles = (*kind.required, *kind.optional)
-            cells = _split(line.lstrip("#%\ufeff").strip(" \n"), delimiter)
-            matches = [(index, *match) for index, cell in enumerate(cells) if (match := _role(cell, roles))]
-            found = {role for _, role, _ in matches}
+    for by_path, kind in itertools.product((False, True)[: 1 + paths], kinds):
+        for header in candidates(text):
+            rivals = _rivals(header.cells, kind.roles, by_path)
+            found = {rival.match.role for rival in rivals}
             # Words of a title may well be `range`, `from` and `to`.
-            is_prose = len(matches) < len(cells) and delimiter == " "
-            if found.issuperset(kind.required) and not is_prose:
-                return _header(f"{name} line {number}", kind, number, delimiter, cells, matches)
-            if len(found) > closest[0] and not is_prose:
+            if len(rivals) < len(header.cells) and header.delimiter == " ":
+                continue
+            if found.issuperset(kind.required):
+                return _with_roles(text, header, kind, rivals, by_path)
+            if len(found) > closest[0]:
                 missing = ", ".join(f'"{role}"' for role in kind.required if role not in found)
-                closest = (len(found), f" line {number}: the header has no column {missing}")
-    expected = (
-        f"expected the columns {', '.join(kinds[0].required)}, and optionally {', '.join(kinds[0].optional)}"
+                closest = (len(found), f" line {header.line}: the header has no column {missing}")
+    required, optional = (", ".join(roles) for roles in (kinds[0].required, kinds[0].optional))
+    raise NoHeaderError(
+        f"{text.name}{closest[1] or ': no header row'}; "
+        f"expected the columns {required}, and optionally {optional}"
     )
-    raise InputError(f"{name}{closest[1] or ': no header row'}; {expected}")
 
 
-def role_of(cell: str, roles: Sequence[str]) -> str | None:
-    match = _role(cell, roles)
-    return match[0] if match and not match[1] else None
+def with_time(text: Text, header: Header) -> Header:
+    """`header` with the columns that give the time, and no others."""
+    return _with_roles(text, header, header.kind, _rivals(header.cells, TIME_ROLES, True), True)
 
 
 def units_row(header: Header, row: Sequence[str]) -> dict[str, float] | None:
     """The units, if `row` states them for the header above it, as in `s,,,mm`."""
-    units = {}
-    for role, index in header.columns.items():
-        unit = row[index].strip(" ()[]-").lower()
-        known = _TIMES if role == "time" else _LENGTHS
-        if unit in known and role not in _TEXT:
-            units[role] = known[unit]
-        elif unit and role not in _TEXT:
+    units, has_id = {}, False
+    for key, index in header.columns.items():
+        known, cell = units_of(key.partition("#")[0]), row[index].strip(" ()[]-")
+        unit = re.sub(r"[/^ ]", "", cell.lower().replace("°", "deg").replace("²", "2"))
+        if unit in known:
+            units[key] = known[unit]
+        elif unit and known:
             return None
-    has_id = any(row[index].strip(" ()[]-") for role, index in header.columns.items() if role in _TEXT)
+        has_id |= bool(unit and not known)
     return units if units or not has_id else None
 
 
-def _split(line: str, delimiter: str) -> tuple[str, ...]:
+def split(line: str, delimiter: str) -> tuple[str, ...]:
     try:
-        return tuple(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), ()))
+        return tuple(next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True), ()))
     except csv.Error:
         return ()
 
 
-def _role(cell: str, roles: Sequence[str]) -> tuple[str, str] | None:
-    """The column that `cell` names, and its unit, as in `Distance (mm)` or `time_ns`."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower())
-    for role in roles:
-        spellings = _SPELLINGS.get(role, role).split()
-        if "".join(words) in spellings:
-            return role, ""
-        has_unit = words and (
-            words[-1] in _LENGTHS or words[-1] in _TIMES or cell.strip().endswith((")", "]"))
-        )
-        if has_unit and role not in _TEXT and "".join(words[:-1]) in spellings:
-            return role, words[-1]
-    return None
+def _rivals(cells: Sequence[str], roles: Sequence[str], by_path: bool) -> list[_Rival]:
+    rivals = []
+    for column, cell in enumerate(cells):
+        if not cell or cell[0] in "0123456789-":
+            continue
+        if by_path and (found := match_path(cell, roles)):
+            rivals.append(_Rival(found[0].is_fallback - 2 * found[1], column, found[0]))
+        elif not by_path and (match := match_role(cell, roles)):
+            rivals.append(_Rival(match.is_fallback, column, match))
+    return rivals
 
 
-def _header(
-    place: str,
-    kind: Columns,
-    line: int,
-    delimiter: str,
-    cells: tuple[str, ...],
-    matches: list[tuple[int, str, str]],
-) -> Header:
+def _with_roles(text: Text, header: Header, kind: Columns, rivals: list[_Rival], by_path: bool) -> Header:
+    place, cells = f"{text.name} line {header.line}", header.cells
     columns, units = {}, {}
-    for role in dict.fromkeys(role for _, role, _ in matches):
-        rivals = [(index, unit) for index, other, unit in matches if other == role]
-        if role in _TEXT:  # `id` beside `name` is plain enough; `range` beside `distance` is not.
-            rivals = [rival for rival in rivals if cells[rival[0]].strip().lower() == role] or rivals
-        if len(rivals) > 1:
-            first, second = (cells[index].strip() for index, _ in rivals[:2])
+    for role in dict.fromkeys(rival.match.role for rival in rivals):
+        own = [rival for rival in rivals if rival.match.role == role]
+        best = [rival for rival in own if rival.doubt == min(own).doubt]
+        if role in TEXT_ROLES:  # `id` beside `name` is plain enough; `range` beside `distance` is not.
+            best = [rival for rival in best if cells[rival.column].strip().lower() == role] or best
+        if role in TIME_ROLES and (by_path or role != "time" or best[0].match.is_fallback):
+            best = [_best_clock(own, header.sample(text), cells) if role == "time" else best[0]]
+        if len(best) > 1:
+            first, second = (cells[rival.column].strip() for rival in best[:2])
             raise InputError(f'{place}: both "{first}" and "{second}" could be the {role} column; rename one')
-        columns[role], unit = rivals[0]
-        known = _TIMES if role == "time" else _LENGTHS
+        columns[role], unit, known = best[0].column, best[0].match.unit, units_of(role)
         if unit in known:
             units[role] = known[unit]
+        elif unit and unit != "utc" and role in ("yaw", "syaw") and role not in kind.required:
+            del columns[role]
         elif unit and unit != "utc":
             raise InputError(
                 f'{place}: the unit of "{cells[columns[role]]}" is not one of {", ".join(known)}'
             )
-    return Header(kind, line, delimiter, cells, columns, units)
+    if "nanosec" in columns and not ("time" in columns and re.search(r"(?i)secs?$", cells[columns["time"]])):
+        del columns["nanosec"]
+    return Header(header.line, header.delimiter, cells, columns, units, kind)
+
+
+def _best_clock(rivals: list[_Rival], rows: list[tuple[str, ...]], cells: Sequence[str]) -> _Rival:
+    """A message's own stamp where every row has one that is a date; else the first, its time of receipt."""
+
+    def is_stamp(rival: _Rival) -> bool:
+        try:
+            times = [float(row[rival.column]) for row in rows]
+        except ValueError:
+            return False
+        dates = all(math.isfinite(time) and time / ticks_per_second(time) > FIRST_DATE_S for time in times)
+        return "stamp" in parts_of(cells[rival.column]) and dates and len(set(times)) > 1
+
+    return next(filter(is_stamp, rivals), min(rivals, key=lambda rival: rival.match.is_fallback))

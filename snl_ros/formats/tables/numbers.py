@@ -1,11 +1,10 @@
-"""Numbers and times as people type them and as spreadsheets save them."""
+"""Numbers as people type them and as spreadsheets save them."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Iterable
-from datetime import datetime, timezone
 
 _MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "null", "none"))
 # A minus sign and a dash are a minus. Spaces and apostrophes stand between thousands.
@@ -13,7 +12,6 @@ _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": "
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
-_DATE = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:[.,](\d+))? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?")
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -44,18 +42,3 @@ def parse_number(cell: str, decimal: str = ".") -> float:
         return float(text.replace(",", ".").replace("_", "?"))
     except ValueError:
         raise ValueError("is not a number") from None
-
-
-def parse_time(cell: str, decimal: str = ".") -> float:
-    """A number, or an ISO 8601 date and time as seconds since 1970. With no zone it is UTC."""
-    date = _DATE.fullmatch(cell.strip())
-    if date is None:
-        if re.search(r"\d[:/]\d", cell):
-            raise ValueError("is neither seconds nor a date such as 2024-06-12T05:31:58.25")
-        return parse_number(cell, decimal)
-    day, clock, fraction, hours, minutes = date.groups()
-    try:
-        moment = datetime.fromisoformat(f"{day}T{clock}{f'{hours}:{minutes}' if hours else ''}")
-    except ValueError:
-        raise ValueError("is not a date") from None
-    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp() + float(f"0.{fraction or 0}")

@@ -13,13 +13,14 @@ from ...model.limits import MAX_COORDINATE_M, MAX_NETWORK_NODES, MAX_RANGE_M
 from ..files import PathLike
 from ..geodesy import Datum, is_geodetic
 from ..yaml_text import read_yaml
+from .cells import cell_id
 from .header import Columns
 from .points import SIGMAS, Point, document_points
 from .read import named_rows
 from .table import Table
 
 _METRIC = Columns(("id", "x", "y"), ("z", *SIGMAS))
-_GEODETIC = Columns(("id", "latitude", "longitude"), ("z", *SIGMAS))
+_GEODETIC = Columns(("id", "latitude", "longitude"), ("altitude", *SIGMAS))
 
 
 def read_positions(path: PathLike) -> Positions:
@@ -98,10 +99,10 @@ def _check(point: Point) -> None:
 
 
 def _table_points(path: PathLike) -> Iterator[Point]:
-    table = Table(path, _METRIC, _GEODETIC)
+    table = Table.open(path, _METRIC, _GEODETIC)
     geodetic = table.header.kind is _GEODETIC
     for block in table:
         named_rows(block, {})
-        rows = np.column_stack(block.numbers(*table.header.kind.required[1:], "z", *SIGMAS)).tolist()
+        rows = np.column_stack(block.numbers(*table.header.kind.roles[1:])).tolist()
         for line, name, values in zip(block.lines, block.cells["id"], rows):
-            yield Point(f"{path} line {line}", name.strip(), tuple(values[:3]), tuple(values[3:]), geodetic)
+            yield Point(f"{path} line {line}", cell_id(name), tuple(values[:3]), tuple(values[3:]), geodetic)

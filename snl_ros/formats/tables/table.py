@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import csv
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...model import Floats, InputError, Ints
 from ...model.ids import check_id
-from ..files import PathLike, open_text
+from ..files import PathLike
 from ..times import ticks_per_second
-from .header import Columns, find_header, units_row
-from .numbers import decimal_marks, parse_number, parse_time
+from .cells import cell_id
+from .clock import COMPACT_DATE, Clock
+from .header import Columns, Header, find_header, units_row
+from .numbers import decimal_marks, parse_number
+from .text import Text
 
 BLOCK_ROWS = 4096
-
-MAX_LINE_CHARACTERS = 65_536
-
 
 # Not a spreadsheet's error, such as #N/A. A Markdown fence comes along when a table is pasted.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|```")
@@ -29,24 +31,34 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|```")
 class Table:
     """An open table whose header has been found. Iterating gives its `Block`s and closes it."""
 
-    def __init__(self, path: PathLike, *kinds: Columns) -> None:
-        self.name = str(path)
-        self._file = open_text(path)
-        self._lines = self._read_lines()
-        try:
-            self.header = find_header(self._lines, self.name, kinds)
-        except InputError:
-            self.close()
-            raise
-        self.units = dict(self.header.units)
+    def __init__(self, text: Text, header: Header) -> None:
+        self.name, self.header, self._text = text.name, header, text
+        self.units = dict(header.units)
         self.marks: set[str] = set()
         """The decimal marks that the table has shown so far."""
+        self.clock = Clock()
+        self.time_scale: float | None = None
+        """Seconds in one unit of its times, as their size suggests where the table does not say."""
+
+    @classmethod
+    def open(cls, path: PathLike, *kinds: Columns) -> Table:
+        """The table at `path`, as the first of the `kinds` that fits it."""
+        text = Text(path)
+        try:
+            return cls(text, find_header(text, kinds))
+        except InputError:
+            text.close()
+            raise
+
+    @property
+    def states_time_unit(self) -> bool:
+        return "time" in self.units or self.clock.is_text
 
     def __contains__(self, column: str) -> bool:
         return column in self.header.columns
 
     def __iter__(self) -> Iterator[Block]:
-        with self._file:
+        with closing(self._text):
             rows = self._rows()
             for first in itertools.islice(rows, 1):
                 units = units_row(self.header, first[1])
@@ -58,23 +70,14 @@ class Table:
                 yield Block(self, lines, {role: columns[at] for role, at in self.header.columns.items()})
 
     def close(self) -> None:
-        self._file.close()
-
-    def _read_lines(self) -> Iterator[str]:
-        for number in itertools.count(1):
-            line = self._file.readline(MAX_LINE_CHARACTERS)
-            if len(line) == MAX_LINE_CHARACTERS:
-                raise InputError(f"{self.name} line {number}: past {MAX_LINE_CHARACTERS:,} characters")
-            if not line:
-                return
-            yield line.replace("\0", "")  # A logger that lost power leaves zeros at the end.
+        self._text.close()
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         header, width = self.header, len(self.header.cells)
         filled = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
         lines = (
             "" if line[:1] in "#`" and _COMMENT.match(line) else line.strip(" \n\x1a\ufeff") + "\n"
-            for line in self._lines
+            for line in self._text.lines(header.line)
         )
         reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
         line = header.line + 1
@@ -111,7 +114,7 @@ class Block:
         cells, numbers = self.cells[column], {}
         for cell in dict.fromkeys(cells):
             try:
-                numbers[cell] = index.setdefault(check_id(cell.strip()), len(index)) if cell.strip() else -1
+                numbers[cell] = index.setdefault(check_id(cell_id(cell)), len(index)) if cell.strip() else -1
             except InputError as error:
                 raise self.error(cells.index(cell), str(error)) from None
         return np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
@@ -132,29 +135,55 @@ class Block:
     def _plain(self, column: str) -> Floats:
         if column not in self.cells:
             return np.full(len(self), np.nan)
+        if column == "time" and self._is_compact():
+            return self._parse(column, ".")
         try:
             return np.fromiter(map(float, self.cells[column]), float, len(self))
         except ValueError:
             return self._parse(column, ".")
 
+    def _is_compact(self) -> bool:
+        table = self.table
+        if table.time_scale is None and "time" not in table.units:
+            table.clock.is_compact = all(COMPACT_DATE.fullmatch(cell.strip()) for cell in self.cells["time"])
+        return table.clock.is_compact
+
     def _parse(self, column: str, decimal: str) -> Floats:
-        parse = parse_time if column == "time" else parse_number
-        values = np.full(len(self), np.nan)
+        cells, values = self.cells.get(column, ()), np.full(len(self), np.nan)
         if len(decimal) > 1:  # The table mixes both marks, so only the column itself can tell.
-            marks = decimal_marks(self.cells.get(column, ()))
+            marks = decimal_marks(cells)
             decimal = marks.pop() if len(marks) == 1 else ""
-        for row, cell in enumerate(self.cells.get(column, ())):
+        if column == "time" and cells:
+            self._is_compact()
+        for row, (cell, day) in enumerate(zip(cells, self.cells.get("date") or itertools.repeat(""))):
             try:
-                values[row] = parse(cell, decimal)
+                is_time = column == "time"
+                values[row] = (
+                    self.table.clock.seconds(cell, decimal, day) if is_time else parse_number(cell, decimal)
+                )
             except ValueError as error:
-                raise self.error(row, f'{column} "{cell.strip()[:40]}" {error}') from None
+                header = self.table.header
+                name = header.cells[header.columns[column]].strip() if "#" in column else column
+                raise self.error(row, f'{name} "{cell.strip()[:40]}" {error}') from None
         return values
 
     def _scaled(self, column: str, values: Floats) -> Floats:
-        units = self.table.units
-        if column == "time" and column not in units and np.isfinite(values).any():
+        table = self.table
+        if column != "time":
+            return in_unit(values, table.units.get(column, 1))
+        if table.time_scale is None and np.isfinite(values).any():
             usual = float(np.median(values[np.isfinite(values)]))
-            units[column] = 1 / ticks_per_second(usual)
-        unit = units.get(column, 1)
-        # Dividing keeps 4366 mm the same number as 4.366 m.
-        return values / round(1 / unit) if unit <= 0.01 else values * unit
+            table.time_scale = (
+                1 if table.clock.is_text else table.units.get(column, 1 / ticks_per_second(usual))
+            )
+        seconds = in_unit(values, table.time_scale or 1)
+        return seconds + self._plain("nanosec") / 1e9 if "nanosec" in table else seconds
+
+
+def in_unit(values: Floats, unit: float) -> Floats:
+    """`values` times `unit`. Dividing keeps 4366 mm the same number as 4.366 m."""
+    return (
+        values / round(1 / unit)
+        if unit <= 0.01 and math.isclose(1 / unit, round(1 / unit))
+        else values * unit
+    )

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import functools
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 import yaml
 
-from ...model import Estimates, Positions, Ranges
+from ...model import Estimates, Floats, Imu, Odometry, Positions, Ranges, TimeDifferences
+from ...model.settings.tracking import Mount
 from ..files import PathLike
+from .cells import id_cell
 
-
-@functools.lru_cache(maxsize=16_384)
-def _cell(name: str) -> str:
-    """An id, quoted where a reader could take it for two cells or for a comment."""
-    return '"' + name.replace('"', '""') + '"' if re.search(r'[,"]|^#', name) else name
+_NO_POSE = f",0.0,0.0,0.0,1.0,{math.pi / math.sqrt(3)!r},false"
+"""The identity, with the sigma of an angle that could be any."""
 
 
 def _numbers(values: Sequence[float]) -> str:
@@ -31,44 +28,62 @@ def _create(path: PathLike) -> TextIO:
 
 
 class EstimatesWriter:
-    """Streams `[time,]id,x,y[,z],sx,sy[,sz],status`."""
+    """Streams `[time,]id,x,y[,z],sx,sy[,sz],status`, and with `poses` then `qx,qy,qz,qw,syaw,heading_ok`."""
 
-    def __init__(self, file: TextIO, dimension: int, *, timed: bool = True) -> None:
-        self._file, self._timed = file, timed
+    def __init__(self, file: TextIO, dimension: int, *, timed: bool = True, poses: bool = False) -> None:
+        self._file, self._timed, self._poses = file, timed, poses
         axes = "xyz"[:dimension]
         columns = ["time"] * timed + ["id", *axes, *(f"s{axis}" for axis in axes), "status"]
-        file.write(",".join(columns) + "\n")
+        file.write(",".join(columns) + ",qx,qy,qz,qw,syaw,heading_ok" * poses + "\n")
 
     def write(self, estimates: Estimates) -> None:
         time = f"{float(estimates.time or 0.0)!r}," if self._timed else ""
         rows = zip(estimates.ids, estimates.positions.tolist(), estimates.sigmas.tolist(), estimates.status)
         self._file.writelines(
-            f"{time}{_cell(name)},{_numbers(position + sigmas)},{status.value}\n"
-            for name, position, sigmas, status in rows
+            f"{time}{id_cell(name)},{_numbers(position + sigmas)},{status.value}{pose}\n"
+            for (name, position, sigmas, status), pose in zip(rows, self._pose_cells(estimates))
         )
+
+    def _pose_cells(self, estimates: Estimates) -> list[str]:
+        poses = estimates.poses
+        if not self._poses or poses is None:
+            return [_NO_POSE * self._poses] * len(estimates)
+        values = np.column_stack([poses.orientations, poses.yaw_sigmas]).tolist()
+        return [f",{_numbers(row)},{'true' if ok else 'false'}" for row, ok in zip(values, poses.heading_ok)]
 
 
 def write_estimates(path: PathLike, estimates: Estimates) -> None:
     """One instant, or one fixed network."""
+    timed, poses = estimates.time is not None, estimates.poses is not None
     with _create(path) as file:
-        EstimatesWriter(file, estimates.positions.shape[1], timed=estimates.time is not None).write(estimates)
+        EstimatesWriter(file, estimates.positions.shape[1], timed=timed, poses=poses).write(estimates)
 
 
 def write_ranges(path: PathLike, ranges: Ranges | Iterable[Ranges]) -> None:
     """`[time,]from,to,range[,sigma]`. The first rows decide whether the optional columns are there."""
+    _write_measurements(path, "from,to,range", [ranges] if isinstance(ranges, Ranges) else ranges)
+
+
+def write_differences(path: PathLike, differences: TimeDifferences | Iterable[TimeDifferences]) -> None:
+    """`[time,]tag,a,b,difference[,sigma]`, likewise."""
+    batches = [differences] if isinstance(differences, TimeDifferences) else differences
+    _write_measurements(path, "tag,a,b,difference", batches)
+
+
+def _write_measurements(path: PathLike, columns: str, batches: Iterable[Ranges | TimeDifferences]) -> None:
     with _create(path) as file:
-        columns: list[str] = []
-        for batch in filter(len, [ranges] if isinstance(ranges, Ranges) else ranges):
-            if not columns:
+        header = ""
+        for batch in filter(len, batches):
+            if not header:
                 timed, weighted = bool(np.isfinite(batch.time).any()), bool(np.isfinite(batch.sigma).any())
-                columns = ["time"] * timed + ["from", "to", "range"] + ["sigma"] * weighted
-                file.write(",".join(columns) + "\n")
-            for source, target, distance, sigma, time in batch.rows():
+                file.write(header := "time," * timed + columns + ",sigma" * weighted + "\n")
+            rows: Sequence[Sequence[Any]] = batch.rows()
+            for *ids, value, sigma, time in rows:
                 first = f"{time!r}," if timed else ""
                 last = f",{'' if math.isnan(sigma) else sigma}" if weighted else ""
-                file.write(f"{first}{_cell(source)},{_cell(target)},{distance!r}{last}\n")
-        if not columns:
-            file.write("time,from,to,range\n")
+                file.write(f"{first}{','.join(map(id_cell, ids))},{value!r}{last}\n")
+        if not header:
+            file.write(f"time,{columns}\n")
 
 
 def write_positions(path: PathLike, positions: Positions) -> None:
@@ -85,14 +100,49 @@ def write_positions(path: PathLike, positions: Positions) -> None:
             yaml.safe_dump({"anchors": points}, file, default_flow_style=None, sort_keys=False, width=200)
         else:
             file.write(",".join(["id", *columns]) + "\n")
-            file.writelines(f"{_cell(name)},{_numbers(row)}\n" for name, row in zip(positions.ids, rows))
+            file.writelines(f"{id_cell(name)},{_numbers(row)}\n" for name, row in zip(positions.ids, rows))
 
 
-def write_truth(path: PathLike, instants: Iterable[tuple[float, Positions]]) -> None:
-    """`time,id,x,y[,z]`."""
+def write_truth(
+    path: PathLike, instants: Iterable[tuple[float, Positions] | tuple[float, Positions, Floats]]
+) -> None:
+    """`time,id,x,y[,z]`, and `qx,qy,qz,qw` if each instant also has its (n, 4) quaternions."""
     with _create(path) as file:
-        for number, (time, positions) in enumerate(instants):
+        for number, instant in enumerate(instants):
+            time, positions, turns = instant[0], instant[1], instant[2:]
             if number == 0:
-                file.write(",".join(["time", "id", *"xyz"[: positions.dimension]]) + "\n")
-            rows = zip(positions.ids, positions.coordinates.tolist())
-            file.writelines(f"{float(time)!r},{_cell(name)},{_numbers(row)}\n" for name, row in rows)
+                file.write(
+                    ",".join(["time", "id", *"xyz"[: positions.dimension]])
+                    + ",qx,qy,qz,qw" * len(turns)
+                    + "\n"
+                )
+            rows = zip(positions.ids, np.column_stack([positions.coordinates, *turns]).tolist())
+            file.writelines(f"{float(time)!r},{id_cell(name)},{_numbers(row)}\n" for name, row in rows)
+
+
+def write_odometry(path: PathLike, odometry: Iterable[Odometry]) -> None:
+    """`time,id,x,y,z,qx,qy,qz,qw`."""
+    _write_samples(path, "x,y,z,qx,qy,qz,qw", odometry)
+
+
+def write_imu(path: PathLike, samples: Iterable[Imu]) -> None:
+    """`time,id,ax,ay,az,wx,wy,wz`."""
+    _write_samples(path, "ax,ay,az,wx,wy,wz", samples)
+
+
+def _write_samples(path: PathLike, columns: str, samples: Iterable[Odometry] | Iterable[Imu]) -> None:
+    with _create(path) as file:
+        file.write(f"time,id,{columns}\n")
+        file.writelines(
+            f"{float(time)!r},{id_cell(name)},{_numbers([*map(float, linear), *map(float, angular)])}\n"
+            for name, time, linear, angular in samples
+        )
+
+
+def write_radios(path: PathLike, radios: Mapping[str, Mount]) -> None:
+    """`id,robot,x,y,z`."""
+    with _create(path) as file:
+        file.write("id,robot,x,y,z\n")
+        for name, mount in radios.items():
+            place = _numbers([float(mount.x), float(mount.y), float(mount.z)])
+            file.write(f"{id_cell(name)},{id_cell(mount.robot or name)},{place}\n")
