@@ -1,0 +1,1 @@
+"""Belief from measurements: states, process and measurement models, filters, and rival hypotheses."""
