@@ -6,6 +6,7 @@ import argparse
 import json
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..formats.files import atomic_output, check_output
 from ..formats.recording import read_recording
 from ..formats.tables import read_positions, write_estimates, write_positions
 from ..model import InputError, Positions, Ranges, Settings, Status
+from ..model.limits import MAX_ANCHORS
 from ..quality import Located, locate
 from ..solvers import check_available
 from . import survey
@@ -55,8 +57,11 @@ def run(args: argparse.Namespace) -> int:
     anchors = load_anchors(settings)
     initial = read_positions(args.initial) if args.initial else None
     ranges, recorded = read_recording(args.ranges, settings)
+    anchors = anchors or recorded
+    if anchors is not None and len(anchors) > MAX_ANCHORS:
+        raise InputError(f"{len(anchors):,} anchors are past the limit of {MAX_ANCHORS:,}")
     started = time.perf_counter()
-    located = locate(ranges, anchors or recorded, settings, initial)
+    located = locate(ranges, anchors, settings, initial)
     summary = _summary(located, ranges, settings, time.perf_counter() - started)
 
     with atomic_output(args.output, inputs) as output:
@@ -76,14 +81,17 @@ def run(args: argparse.Namespace) -> int:
 def _write(path: Path, located: Located) -> None:
     estimates = located.estimates
     if path.suffix.lower() in (".yaml", ".yml"):
-        write_positions(path, Positions(estimates.ids, estimates.positions, estimates.sigmas.max(axis=1)))
+        sigmas = estimates.sigmas
+        write_positions(path, Positions(estimates.ids, estimates.positions, sigmas.max(axis=1), sigmas))
     else:
         write_estimates(path, estimates)
 
 
 def _summary(located: Located, ranges: Ranges, settings: Settings, seconds: float) -> dict[str, Any]:
     problem, solution = located.problem, located.solution
-    residuals = problem.residuals(solution.positions)
+    offset, scale = solution.details.get("offset", 0.0), solution.details.get("scale", 1.0)
+    corrected = replace(problem, distance=(problem.distance - offset) / scale)
+    residuals = corrected.residuals(solution.positions)
     believed = np.isfinite(residuals) & (True if solution.inliers is None else solution.inliers)
     status = Counter(located.estimates.status)
     warnings = [*motion_warnings(ranges), *solution.notes]

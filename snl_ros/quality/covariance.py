@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model import Bools, Floats, Ints, Problem
+from ..solvers.auto import Fit
 from ..solvers.auto.anchors import Loosened
+from ..solvers.auto.common import Evidence
 from ..solvers.auto.descent import Point, altitude_weights
 from ..solvers.factors import Factor
 from ..solvers.geometry import rigid_motions
@@ -30,22 +32,25 @@ class Spread:
     """(count, d, d)"""
     play: Floats
     """(count, d): how far a node can leave the plane of all that it ranges to unnoticed; 0 if not flat."""
+    common: Floats
+    """(4, 4): the mean square of what is left of the errors that all ranges share."""
 
 
-def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools, offset_weight: float) -> Spread:
+def spread(problem: Problem, fit: Fit, point: Point, adrift: Ints, firm: Bools, prior: Floats) -> Spread:
     """The inverse of the information at `point`, whose weights include the anchors' own uncertainty.
 
     `adrift` (count,) labels the groups that anchors do not hold, and is −1 elsewhere. Theirs is the
     covariance of the shape: that left after the best rigid fit of their `firm` members.
-    `offset_weight` is what was known beforehand of an offset common to all ranges, as one over a variance.
+    `prior` holds the sigmas of the errors that all ranges may share. What they would do is added.
     """
     count, d = problem.count, problem.dimension
-    loose = Loosened.of(problem, point.weights)
+    slack = np.broadcast_to(fit.noise.slack, fit.inliers.shape)[fit.inliers]
+    loose = Loosened.of(problem, point.weights, slack)
     matrix, weights = NormalMatrix(count + len(loose.anchors), d, loose.ends), loose.weights
     strength = matrix.total(weights)
     diagonal = np.zeros((matrix.count, d))
     diagonal[:count] = np.where(adrift >= 0, ADRIFT_PRIOR, LOOSE_PRIOR)[:, None] * strength[:count, None]
-    diagonal[count:] = loose.sigma[:, None] ** -2
+    diagonal[count:] = loose.sigma**-2
     if problem.altitude is not None:
         diagonal[:count, -1] += altitude_weights(problem.altitude)
     extra = diagonal[:, :, None] * np.eye(d)
@@ -57,11 +62,24 @@ def spread(problem: Problem, point: Point, adrift: Ints, firm: Bools, offset_wei
     covariances = factor.marginals()[:count]
     for group in np.unique(adrift[adrift >= 0]):
         _drop_rigid_motion(covariances, factor, matrix.count, point.positions, adrift == group, firm)
-    force = matrix.pull(point.directions * weights[:, None])
-    response = factor.solve(force, tolerance=1e-2)
-    information = max(float(weights.sum() - np.vdot(force, response)), 0.0)
-    covariances += outer(response[:count]) / (information + offset_weight)
-    return Spread(covariances, play)
+    if not prior.any() or not len(weights):
+        return Spread(covariances, play, np.zeros((4, 4)))
+    slopes = fit.errors.slopes(problem, point.lengths) * (prior > 0)
+    evidence = Evidence.of(fit.errors, slopes, point.residuals, weights, point.directions, matrix, factor)
+    # Even calibrated radios may hide an offset as large as their noise.
+    common = evidence.models(prior, float(np.median(weights)) ** -0.5).mean_square_about(fit.errors)
+    response = evidence.response[:count]
+    covariances += _within_bounds(problem, point.positions, response @ common @ response.transpose(0, 2, 1))
+    return Spread(covariances, play, common)
+
+
+def _within_bounds(problem: Problem, positions: Floats, covariances: Floats) -> Floats:
+    """Narrowed along each axis until three sigmas reach no farther than the farther bound."""
+    if problem.bounds is None:
+        return covariances
+    room = np.abs(problem.bounds - positions[:, :, None]).max(axis=2)
+    shares = np.minimum(room / (3 * np.sqrt(np.abs(np.einsum("nii->ni", covariances))) + 1e-100), 1)
+    return covariances * outer(shares)
 
 
 def _play(matrix: NormalMatrix, point: Point, priors: Floats) -> Floats:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model import Bools, Floats, Ints, Problem
+from ..model import Bools, Floats, Ints, Problem, Settings
 from ..solvers.auto import Fit
+from ..solvers.auto.common import prior_sigmas
 from ..solvers.auto.descent import evaluate
 from ..solvers.auto.frames import Frames, unbounded_if_adrift
 from ..solvers.auto.search import MAX_LINKS_TO_FLIP
@@ -59,22 +60,21 @@ class Doubts:
         return np.einsum("nd,nd->n", shifts, scaled) > ELSEWHERE**2
 
 
-def doubts_about(problem: Problem, fit: Fit, size: float, *, offset_known: bool) -> Doubts:
+def doubts_about(problem: Problem, fit: Fit, size: float, settings: Settings) -> Doubts:
     """Every sensor of `problem` has a link. `size` is the width of the site."""
     problem = unbounded_if_adrift(problem)
-    if fit.offset:
-        problem = replace(problem, distance=problem.distance - fit.offset)
+    if fit.absurd is not None:
+        problem, kept = among(problem, np.ones(problem.count, bool), ~fit.absurd)
+        fit = replace(fit, variances=fit.variances[kept], inliers=fit.inliers[kept])
+    prior, problem = prior_sigmas(problem, settings), fit.errors.removed_from(problem)
     believed = problem if fit.inliers.all() else among(problem, np.ones(problem.count, bool), fit.inliers)[0]
     variance = float(np.median(fit.variances))
     frames = Frames.of(believed, thickness=variance**0.5)
     adrift = frames.adrift[frames.labels]
     rigid, unique = held(believed, frames)
 
-    own_variance = np.median(np.maximum(fit.variances - fit.noise.slack, 1e-8 * fit.variances))
-    # Unless it was given or measured, an offset as large as the noise may hide in the ranges.
-    offset_weight = np.inf if offset_known else 0.0 if fit.offset else 1 / own_variance
     point = evaluate(believed, fit.loss[fit.inliers], fit.positions)
-    local = spread(believed, point, np.where(adrift, frames.labels, -1), rigid, offset_weight)
+    local = spread(believed, fit, point, np.where(adrift, frames.labels, -1), rigid, prior)
     loose = ~rigid | (np.einsum("nii->n", local.covariances) > size**2)
     doubts = Doubts(_bounded(local.covariances, size), loose, adrift, *np.zeros((2, problem.count), bool))
     _add_flat(doubts, problem, fit.positions, local)

@@ -7,16 +7,11 @@ import numpy as np
 from ..model import Floats, InputError, Ints, Positions, Problem, Ranges, Settings, natural_key
 from ..model.ids import check_id
 from ..model.limits import MAX_NETWORK_NODES
-from ..solvers.auto.noise import USUAL_NOISE
+from ..solvers.auto.common import SHORTEST_RANGE_M, levelled
+from ..solvers.auto.site import SiteProblem
 
 REPEAT_GATE = 4.5
 """Median absolute deviations, or three sigmas, within which a pair's repeated ranges are averaged."""
-
-STEEP = 2.0
-"""A slant range this many times its level distance magnifies its error as much."""
-
-SHORTEST_RANGE_M = 1e-9
-"""What is left of a range that a correction would make zero or negative."""
 
 
 def dimension_of(anchors: Positions | None, settings: Settings) -> int:
@@ -30,11 +25,14 @@ def height_of(anchors: Positions | None, settings: Settings) -> float:
     return float(anchors.coordinates[:, 2].mean()) if anchors and anchors.dimension == 3 else 0.0
 
 
-def build_problem(ranges: Ranges, anchors: Positions | None, settings: Settings) -> Problem:
+def build_problem(
+    ranges: Ranges, anchors: Positions | None, settings: Settings, *, slant: bool = False
+) -> Problem:
     """Every id that is no anchor is a sensor, in the order of `settings.robots` or else in natural order.
 
     Failed ranges are dropped, a pair's repeats become one link, and the `radio` settings are applied.
-    In 2-D, a range to a 3-D anchor is projected onto the robots' plane.
+    In 2-D, a range to a 3-D anchor is projected onto the robots' plane. With `slant` that is left to `auto`,
+    which then estimates the plane's height.
     """
     dimension = dimension_of(anchors, settings)
     anchors = anchors or Positions((), np.empty((0, dimension)), np.empty(0))
@@ -60,20 +58,23 @@ def build_problem(ranges: Ranges, anchors: Positions | None, settings: Settings)
     distance = np.maximum(
         (distance - (radio.offset or 0) - own_offsets) / (radio.scale or 1), SHORTEST_RANGE_M
     )
+    rises = np.zeros(len(anchors))
     if anchors.dimension > dimension:
-        rises = np.concatenate(
-            [np.zeros(len(sensors)), anchors.coordinates[:, 2] - height_of(anchors, settings)]
-        )
-        distance, sigma = _levelled(distance, sigma, rises[ends[:, 1]])
-    return Problem(
+        rises = anchors.coordinates[:, 2] - height_of(anchors, settings)
+        if not slant:
+            distance, sigma = levelled(distance, sigma, np.append(np.zeros(len(sensors)), rises)[ends[:, 1]])
+    axis_sigma = anchors.sigmas[:, :dimension]
+    return SiteProblem(
         len(sensors),
         anchors.coordinates[:, :dimension],
         ends,
         distance,
         None if np.isnan(sigma).all() else sigma,
         ids,
-        anchors.sigma if anchors.sigma.any() else None,
+        axis_sigma.max(axis=1) if axis_sigma.any() else None,
         settings.bounds.box(dimension),
+        axis_sigma=axis_sigma,
+        rises=rises if slant else None,
     )
 
 
@@ -107,11 +108,3 @@ def _merged(keys: Ints, distance: Floats, sigma: Floats) -> tuple[Ints, Floats, 
     weights = (deviation <= REPEAT_GATE * spread[pair]) * np.where(all_stated, sigma, 1.0) ** -2
     mean = np.add.reduceat(weights * distance, starts) / np.add.reduceat(weights, starts)
     return keys[starts], mean, np.fmin.reduceat(sigma, starts)
-
-
-def _levelled(distance: Floats, sigma: Floats, rise: Floats) -> tuple[Floats, Floats]:
-    """Slant ranges as distances in the plane. Close under an anchor, a small error becomes a large one."""
-    level = np.sqrt(np.maximum(distance**2 - rise**2, SHORTEST_RANGE_M**2))
-    # Where the noise is to be learnt, a steep link must still say that it is worth less than the others.
-    sigma = np.where(np.isnan(sigma) & (distance > STEEP * level), USUAL_NOISE * distance, sigma)
-    return level, sigma * distance / np.maximum(level, np.sqrt(np.abs(rise) * sigma))

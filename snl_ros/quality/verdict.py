@@ -15,7 +15,34 @@ FOLDED = 0.5
 UNKNOWN_SIZE_M = 10.0
 """The sigma of a sensor when nothing at all tells how large the site is."""
 
-_GRADES = (Status.UNDERCONSTRAINED, Status.RELATIVE, Status.AMBIGUOUS, Status.OK)
+LEAST_SIGMA_LIMIT_M, SIGMA_LIMIT_SHARE = 1.0, 0.05
+"""`max_sigma` when it is unset: this, or this share of the largest distance between anchors if more."""
+
+OUTERMOST_ANCHORS = 300
+"""Those farthest from the middle, among which that distance is looked for."""
+
+_VERDICTS = (
+    (Status.UNDERCONSTRAINED, "it has no usable range, or the solver could not place it"),
+    (Status.UNDERCONSTRAINED, "it has too few links to fix it"),
+    (Status.RELATIVE, "its group hears too few anchors to fix its frame"),
+    (Status.AMBIGUOUS, "another position, such as a mirror image, fits about as well"),
+    (Status.AMBIGUOUS, "another height fits about as well; set `bounds.z`, or vary the anchors' heights"),
+    (Status.UNDERCONSTRAINED, "its sigma is past `max_sigma`"),
+    (Status.OK, ""),
+)
+"""The first that holds counts."""
+
+
+def sigma_limit(settings: Settings, anchors: Floats) -> float:
+    """The length of (sx, sy, sz) past which a robot is not `ok`, among `anchors` (k, d)."""
+    if settings.max_sigma is not None:
+        return settings.max_sigma
+    if len(anchors) > OUTERMOST_ANCHORS:
+        anchors = anchors[
+            np.linalg.norm(anchors - anchors.mean(axis=0), axis=1).argsort()[-OUTERMOST_ANCHORS:]
+        ]
+    width = np.linalg.norm(anchors[:, None] - anchors, axis=2).max(initial=0)
+    return max(LEAST_SIGMA_LIMIT_M, SIGMA_LIMIT_SHARE * float(width))
 
 
 def judge(problem: Problem, solution: Solution, settings: Settings, *, thorough: bool = False) -> Estimates:
@@ -37,11 +64,23 @@ def judge(problem: Problem, solution: Solution, settings: Settings, *, thorough:
     if known.any():
         doubts = _doubts(_part(problem, known), positions[known], solution.state, settings, size, thorough)
         covariances[known] = doubts.covariances
-        grades[known] = np.select([doubts.loose, doubts.adrift, doubts.ambiguous], [0, 1, 2], 3)
-        horizontal_ok[known] = ~(doubts.loose | doubts.adrift | doubts.sideways)
+        limit = sigma_limit(settings, problem.anchors) ** 2
+        wide, wide_level = (np.einsum("nii->n", doubts.covariances[:, :d, :d]) > limit for d in (3, 2))
+        causes = [doubts.loose, doubts.adrift, doubts.ambiguous & doubts.sideways, doubts.ambiguous, wide]
+        grades[known] = np.select(causes, [1, 2, 3, 4, 5], 6)
+        horizontal_ok[known] = np.isin(grades[known], (4, 6)) & ~wide_level
     ids = problem.ids[: problem.count] or tuple(map(str, range(problem.count)))
-    status = tuple(_GRADES[grade] for grade in grades.tolist())
-    return Estimates(ids, positions, covariances, status, horizontal_ok, height=settings.height or 0.0)
+    verdicts = [_VERDICTS[grade] for grade in grades.tolist()]
+    return Estimates(
+        ids,
+        positions,
+        covariances,
+        tuple(status for status, _ in verdicts),
+        horizontal_ok,
+        height=settings.height or 0.0,
+        reasons=tuple(reason for _, reason in verdicts),
+        links=per_sensor(problem).astype(np.intp),
+    )
 
 
 def _part(problem: Problem, sensors: Bools) -> Problem:
@@ -54,7 +93,7 @@ def _doubts(
     own = isinstance(state, auto.Fit) and np.array_equal(state.positions, positions)
     fit = state if own else auto.solve(problem, settings, WarmStart(positions), thorough=thorough).state
     assert isinstance(fit, auto.Fit)
-    doubts = doubts_about(problem, fit, size, offset_known=settings.radio.offset is not None)
+    doubts = doubts_about(problem, fit, size, settings)
     if not own:
         away = positions - fit.positions
         folded = doubts.is_elsewhere(away) & (np.linalg.norm(away, axis=1) > FOLDED * fit.noise.typical)

@@ -1,8 +1,9 @@
 """The default solver: maximum likelihood with bad ranges set aside, from no guess and with no tuning.
 
 It minimises Σ (range − length)² / variance over the links that it believes, plus terms for altitudes and
-bounds. `cold` finds the right basin, `descent` and `fit` refine and learn the noise, and `search` tries the
-answer against rivals. From a warm start that fits well, one descent is all.
+bounds. `cold` finds the right basin, `descent` and `fit` refine and learn the noise, `calibration` removes
+errors that all ranges share, and `search` tries the answer against rivals. From a warm start that fits well,
+one descent is all.
 """
 
 from __future__ import annotations
@@ -14,22 +15,27 @@ import numpy as np
 
 from ...model import Bools, Floats, Problem, Settings, Solution, WarmStart
 from ..geometry import among, finite_rows, has_peers, per_sensor
+from .absurd import absurd_links
 from .anchors import with_anchors_adjusted
+from .calibration import Calibrator
 from .cold import starts, thinned
 from .contest import CLOSE_CALL
 from .descent import Descent, Point
-from .fit import Fit, common_offset, deviance, refine, settle
+from .fit import Fit, deviance, refine, settle
 from .frames import Frames, oriented, unbounded_if_adrift
 from .loss import Loss
 from .noise import Noise
 from .pieces import Pieces
-from .search import improve
+from .search import MEDIUM, improve
 from .warm import is_suspect, quick_fit
 
 __all__ = ["Fit", "polish", "solve"]
 
 SEARCH_LINKS = 40
 """Where sensors have over twice this many links, the search runs on this many and only the fit on all."""
+
+MAX_SEARCHES = 3
+"""The search is repeated while the errors that all ranges share come out differently after it."""
 
 
 def solve(
@@ -44,31 +50,30 @@ def solve(
     if not 0 < problem.count == np.count_nonzero(degrees):
         return _solve_linked(problem, settings, warm, degrees > 0, thorough)
     problem = unbounded_if_adrift(problem)
-    descent, radio = Descent(problem), settings.radio
-    noise = Noise.guess(problem, radio.sigma, robust=radio.robust)
-    guess = None if warm is None else _completed(problem, settings, warm.positions)
+    calibrator = Calibrator(problem, settings)
+    descent, noise = calibrator.descent, calibrator.first_noise()
+    guess = None if warm is None else _completed(descent.problem, settings, warm.positions)
     if guess is not None and not thorough and (quick := quick_fit(descent, noise, guess)):
         return _solution(descent, *quick)
+    if noise.robust and (absurd := absurd_links(problem)) is not None:
+        return _solve_without(problem, settings, warm, absurd, thorough)
 
     fit = None if guess is None else settle(descent, guess, noise)
+    if fit is not None and not thorough:
+        fit, _ = calibrator.revised(fit)
     if fit is None or thorough or is_suspect(problem, fit):
-        fit = _search(descent, settings, noise, fit)
-    if radio.offset is None and (offset := common_offset(descent, fit)):
-        descent.problem = replace(problem, distance=problem.distance - offset)
-        fit = replace(
-            refine(descent, descent.run(fit.loss, fit.positions).positions, fit.noise),
-            offset=offset,
-            rivals=fit.rivals,
-        )
+        fit = _search(calibrator, settings, fit)
+    fit = replace(fit, errors=calibrator.errors)
     return _solution(descent, fit, descent.run(fit.loss, fit.positions, 1e-6))
 
 
-def _search(descent: Descent, settings: Settings, noise: Noise, warm: Fit | None) -> Fit:
+def _search(calibrator: Calibrator, settings: Settings, warm: Fit | None) -> Fit:
     """The best answer that a cold start and its rivals give. `warm` stays unless it is clearly beaten."""
-    problem, random = descent.problem, np.random.default_rng(0)
+    descent, noise, random = calibrator.descent, calibrator.first_noise(), np.random.default_rng(0)
+    problem = descent.problem
     inner_links = np.count_nonzero(problem.ends[:, 1] < problem.count)
     if dense := inner_links > SEARCH_LINKS * problem.count:
-        coarse, others = solve(thinned(problem, SEARCH_LINKS, random), settings).state, []
+        coarse, others = solve(thinned(calibrator.measured, SEARCH_LINKS, random), settings).state, []
         noise = replace(noise, variance=coarse.noise.variance, growth=coarse.noise.growth)
         fit = refine(descent, coarse.positions, noise)
     else:
@@ -78,9 +83,23 @@ def _search(descent: Descent, settings: Settings, noise: Noise, warm: Fit | None
         fit = replace(fit, positions=Frames.of(problem).aligned(fit.positions, warm.positions))
         if deviance(descent, warm) < deviance(descent, fit) + CLOSE_CALL:
             fit, others = warm, [fit.positions, *others]
-    if not dense and (has_peers(problem) or is_suspect(problem, fit)):
-        fit = improve(descent, fit, others, random)
-    turned = oriented(problem, fit.fair_loss, fit.positions, keep_ties=warm is not None)
+
+    # An offset bends the network as a fold does, so neither can be judged while the other is there.
+    searching = not dense and (has_peers(problem) or is_suspect(problem, fit))
+    if not searching or problem.count <= MEDIUM:
+        fit, moved = calibrator.revised(fit)
+        searching |= moved and not dense
+    for _ in range(MAX_SEARCHES * searching):
+        searched = improve(descent, fit, others, random)
+        if problem.count <= MEDIUM and not any(calibrator.errors) and searched.variances is fit.variances:
+            fit = searched
+            break
+        fit, moved = calibrator.revised(searched)
+        if not moved:
+            break
+        others = starts(descent.problem, random)
+
+    turned = oriented(descent.problem, fit.fair_loss, fit.positions, keep_ties=warm is not None)
     if fit.rivals is None:
         return replace(fit, positions=turned)
     # Rivals of a group that was turned over belong to its other side.
@@ -125,6 +144,21 @@ def _solve_linked(
     return replace(solution, positions=_scattered(solution.positions, linked), notes=(*solution.notes, note))
 
 
+def _solve_without(
+    problem: Problem, settings: Settings, warm: WarmStart | None, absurd: Bools, thorough: bool
+) -> Solution:
+    """Solve as if the `absurd` links were not there, and report them as rejected."""
+    part, _ = among(problem, np.ones(problem.count, bool), ~absurd)
+    solution = solve(part, settings, warm, thorough=thorough)
+    fit, kept = solution.state, np.flatnonzero(~absurd)
+    variances, inliers = np.full(len(absurd), np.median(fit.variances)), np.zeros(len(absurd), bool)
+    variances[kept], inliers[kept] = fit.variances, fit.inliers
+    if fit.absurd is not None:
+        absurd[kept] = fit.absurd
+    fit = replace(fit, variances=variances, inliers=inliers, absurd=absurd)
+    return replace(solution, sigma=np.sqrt(variances), inliers=inliers, state=fit)
+
+
 def _scattered(rows: Floats, chosen: Bools) -> Floats:
     whole = np.full((len(chosen), rows.shape[1]), np.nan)
     whole[chosen] = rows
@@ -134,10 +168,16 @@ def _scattered(rows: Floats, chosen: Bools) -> Floats:
 def _solution(descent: Descent, fit: Fit, point: Point) -> Solution:
     problem, positions = descent.problem, point.positions
     if problem.anchor_sigma is not None:
-        positions = with_anchors_adjusted(problem, point.weights, positions)
+        positions = with_anchors_adjusted(problem, point.weights, fit.noise.slack, positions)
     if problem.bounds is not None:
         positions = positions.clip(*problem.bounds.T)
-    notes = (f"every range reads {fit.offset:+.3g} off; that was corrected",) if fit.offset else ()
+    details, notes = {}, []
+    if fit.offset:
+        details["offset"] = fit.offset
+        notes.append(f"every range reads {fit.offset:+.3g} off; that was corrected")
+    if fit.errors.stretch:
+        details["scale"] = fit.scale
+        notes.append(f"every range reads {fit.errors.stretch:+.1%} off; that was corrected")
     return Solution(
         positions,
         len(descent.costs),
@@ -146,7 +186,7 @@ def _solution(descent: Descent, fit: Fit, point: Point) -> Solution:
         tuple(descent.costs),
         np.sqrt(fit.variances),
         fit.inliers,
-        {"offset": fit.offset} if fit.offset else {},
-        notes,
+        details,
+        tuple(notes),
         fit if fit.positions is positions else replace(fit, positions=positions),
     )

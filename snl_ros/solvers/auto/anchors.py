@@ -9,9 +9,13 @@ import numpy as np
 from ...model import Floats, Ints, Problem
 from .descent import Descent
 from .loss import Loss
+from .site import axis_sigmas
 
 FAR = 1e4
 """In sigmas. A range from this far away along an axis is as good as a prior on that coordinate."""
+
+LEAST_AXIS_SHARE = 1e-3
+"""Of an anchor's largest sigma. It keeps the weight of an exact coordinate finite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,32 +25,37 @@ class Loosened:
     anchors: Ints
     """Which of the problem's anchors those are."""
     sigma: Floats
+    """Along each of their axes."""
     ends: Ints
     """(m, 2). The anchors that stay fixed follow, all of them, in their old order."""
     weights: Floats
     """(m,), no longer lowered for the anchors that are now unknowns."""
 
     @classmethod
-    def of(cls, problem: Problem, weights: Floats) -> Loosened:
-        """`weights` allow for each link's anchor, which is exact only for an anchor with one link."""
-        if problem.anchor_sigma is None:
-            return cls(np.empty(0, np.intp), np.empty(0), problem.ends, weights)
+    def of(cls, problem: Problem, weights: Floats, slack: Floats | float) -> Loosened:
+        """`weights` allow for each link's anchor by `slack`, which is exact only if it has one link."""
         count, size = problem.count, problem.count + len(problem.anchors)
-        sigma = np.concatenate([np.zeros(count), problem.anchor_sigma])
-        sigma[np.bincount(problem.ends[:, 1], minlength=size) < 2] = 0
-        loose = np.flatnonzero(sigma)
+        if (sigmas := axis_sigmas(problem)) is None:
+            return cls(np.empty(0, np.intp), np.empty((0, problem.dimension)), problem.ends, weights)
+        shared = np.bincount(problem.ends[:, 1], minlength=size) >= 2
+        shared &= np.concatenate([np.zeros(count, bool), sigmas.any(axis=1)])
+        loose = np.flatnonzero(shared)
         index = np.concatenate([np.arange(count), np.arange(count, size) + len(loose)])
         index[loose] = count + np.arange(len(loose))
-        own_share = np.maximum(1 - weights * sigma[problem.ends[:, 1]] ** 2, 1e-8)
-        return cls(loose - count, sigma[loose], index[problem.ends], weights / own_share)
+        own_share = np.maximum(1 - weights * slack * shared[problem.ends[:, 1]], 1e-8)
+        sigmas = sigmas[loose - count]
+        sigmas = np.maximum(sigmas, LEAST_AXIS_SHARE * sigmas.max(axis=1, keepdims=True))
+        return cls(loose - count, sigmas, index[problem.ends], weights / own_share)
 
 
-def with_anchors_adjusted(problem: Problem, weights: Floats, positions: Floats) -> Floats:
+def with_anchors_adjusted(
+    problem: Problem, weights: Floats, slack: Floats | float, positions: Floats
+) -> Floats:
     """`positions` refined together with the uncertain anchors."""
-    loose, d = Loosened.of(problem, weights), problem.dimension
+    loose, d = Loosened.of(problem, weights, slack), problem.dimension
     if not len(loose.anchors):
         return positions
-    stated, sigma = problem.anchors[loose.anchors], loose.sigma.repeat(d)
+    stated, sigma = problem.anchors[loose.anchors], loose.sigma.ravel()
     count = problem.count + len(stated)
     posts = stated.repeat(d, axis=0) + FAR * sigma[:, None] * np.tile(np.eye(d), (len(stated), 1))
     ties = np.column_stack(

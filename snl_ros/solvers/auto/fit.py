@@ -1,18 +1,19 @@
-"""From a rough answer to a refined one: the noise learnt, bad ranges set aside, a common offset removed."""
+"""From a rough answer to a refined one: the noise learnt, and bad ranges set aside."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...model import Bools, Floats
+from .common import CommonErrors
 from .descent import Descent, Point, evaluate
 from .frames import oriented
 from .loss import Loss
 from .noise import GROWTH_EVIDENCE, Noise
+from .site import anchor_slack
 
 ROUGH_KNEE = 0.2
 """In typical ranges. Residuals past it are discounted from the first step, before the noise is known."""
@@ -25,9 +26,6 @@ BAD_SPREAD = 10.0
 
 SHORT_SHARE = 0.03
 """Bad ranges that are too short, for each that is too long. A blocked path only lengthens."""
-
-OFFSET_CHANCE = 1e-5
-"""A common offset is removed only if noise would fake it this rarely. A doubtful one does harm."""
 
 NARROWINGS = 3.0, 7.0
 """Times less noise than was found, with which such a small network is fitted again."""
@@ -45,10 +43,21 @@ class Fit:
     noise: Noise
     variances: Floats
     inliers: Bools
-    offset: float = 0.0
-    """What was taken off every range."""
+    errors: CommonErrors = field(default_factory=CommonErrors)
+    """What was taken off the ranges. The other fields speak of the corrected ranges."""
     rivals: Floats | None = None
     """(count, d): where a node was in another answer that fitted about as well, else NaN."""
+    absurd: Bools | None = None
+    """(m,): the links that were left out from the start, if any. They are not among the `inliers`."""
+
+    @property
+    def offset(self) -> float:
+        """What every range reads too long: range = scale · length + offset."""
+        return self.errors.offset
+
+    @property
+    def scale(self) -> float:
+        return 1 + self.errors.stretch
 
     @property
     def loss(self) -> Loss:
@@ -87,6 +96,7 @@ def settle(descent: Descent, positions: Floats, noise: Noise) -> Fit:
 def refine(descent: Descent, positions: Floats, noise: Noise) -> Fit:
     """Alternate between fitting and judging the links, first softly and then by keeping or dropping them."""
     lengths: Floats = np.linalg.norm(descent.problem.offsets(positions), axis=1)
+    noise = replace(noise, slack=anchor_slack(descent.problem, positions))
     if not noise.robust:
         return _harden(descent, positions, noise, lengths, None)
     point, noise = _soften(descent, positions, noise, lengths)
@@ -179,21 +189,3 @@ def _believed(descent: Descent, scores: Floats, inliers: Bools) -> Bools:
     believed = inliers | (excess <= 0)
     believed[suspects[excess[suspects] >= worst[ends].max(axis=1)]] = False
     return believed
-
-
-def common_offset(descent: Descent, fit: Fit) -> float:
-    """What every range reads too long; zero unless it is beyond doubt and above the noise."""
-    point = evaluate(descent.problem, fit.loss, fit.positions)
-    freedom = int(fit.inliers.sum()) - fit.positions.size - 1
-    if freedom < 3:
-        return 0.0
-    force = descent.matrix.pull(point.directions * point.weights[:, None])
-    absorbed = float(np.vdot(force, descent.factor(point).solve(force, tolerance=1e-3)))
-    push, information = float(point.weights @ point.residuals), point.weights.sum() - absorbed
-    if information < 1e-4 * point.weights.sum():
-        return 0.0
-    offset = push / information
-    rest = max(point.cost - offset * push, 0) / freedom
-    certain = offset * push > stdtrit(freedom, OFFSET_CHANCE) ** 2 * rest
-    large = offset**2 * np.median(point.weights) > max(2 * rest, 1e-2)
-    return offset if certain and large else 0.0

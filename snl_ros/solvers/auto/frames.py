@@ -12,10 +12,16 @@ from .loss import Loss
 from .pieces import Pieces, mirrored
 
 USUAL_HEIGHT_M = 1.5
-"""Of two mirror images that fit alike, the one nearer this z is shown."""
+"""Where z counts from the floor, flat anchors above this hang over the robots."""
 
-USUAL_HEIGHT_EVIDENCE = 6.0
-"""χ² by which the other image must fit better to be shown in its place."""
+HIGHEST_CEILING_M = 15.0
+"""Flat anchors above this z stand on the ground, and z counts from the sea or some other datum."""
+
+HEADROOM_M = 1.5
+"""An anchor this far from a plane of others shows which side of them the site is on."""
+
+SIDE_EVIDENCE = 6.0
+"""χ² by which the image on the unlikely side must fit better to be shown in its place."""
 
 COLLINEAR = 1e-3
 """Anchors whose spread off their line is below this share of the spread along it fix no turn about it."""
@@ -66,6 +72,20 @@ def unbounded_if_adrift(problem: Problem) -> Problem:
     return replace(problem, bounds=None)
 
 
+def likelier_side(plane_z: float, anchors_z: Floats, distance: float = 0.0) -> float:
+    """+1 if robots are more likely above flat anchors at `plane_z`, −1 if below, when ranges cannot tell.
+
+    `anchors_z` are the heights of all the site's anchors, and `distance` is the robots' from the plane.
+    Robots are between the anchors, below a ceiling, and above the ground at any elevation.
+    """
+    above, below = np.max(anchors_z, initial=plane_z) - plane_z, plane_z - np.min(anchors_z, initial=plane_z)
+    if abs(above - below) > HEADROOM_M:
+        return 1.0 if above > below else -1.0
+    # An offset exaggerates the distance, so only one far under the floor says that this is no ceiling.
+    underground = distance > 2 * (plane_z + HEADROOM_M)
+    return -1.0 if USUAL_HEIGHT_M < plane_z <= HIGHEST_CEILING_M and not underground else 1.0
+
+
 def oriented(problem: Problem, loss: Loss, positions: Floats, *, keep_ties: bool = False) -> Floats:
     """`positions`, with each group on the likelier side of its anchors' plane."""
     if not len(problem.anchors):
@@ -73,16 +93,15 @@ def oriented(problem: Problem, loss: Loss, positions: Floats, *, keep_ties: bool
     whole = Pieces.cut(problem, positions, groups(problem.count, problem.ends))
     images, gaps = mirrored(whole, loss[whole.links], positions)
     if keep_ties:
-        gaps += USUAL_HEIGHT_EVIDENCE
+        gaps += SIDE_EVIDENCE
     elif problem.dimension == 3:
-        farther = np.abs(images[:, 2] - USUAL_HEIGHT_M) - np.abs(positions[:, 2] - USUAL_HEIGHT_M)
-        moved = np.linalg.norm(images - positions, axis=1)
-        # The preference fades for images that lie side by side.
-        gaps += USUAL_HEIGHT_EVIDENCE * np.clip(
-            3
-            * sum_by(whole.labels, farther, whole.count)
-            / (sum_by(whole.labels, moved, whole.count) + 1e-12),
-            -1,
-            1,
+        sizes, shifts = np.bincount(whole.labels), images - positions
+        planes, climbs, moved = (
+            sum_by(whole.labels, values, whole.count) / sizes
+            for values in (positions[:, 2] + shifts[:, 2] / 2, shifts[:, 2], np.linalg.norm(shifts, axis=1))
         )
+        for group in np.flatnonzero(np.abs(gaps) < SIDE_EVIDENCE):
+            side = likelier_side(planes[group], problem.anchors[:, 2], abs(climbs[group]) / 2)
+            # The preference fades for images that lie side by side.
+            gaps[group] -= SIDE_EVIDENCE * np.clip(3 * side * climbs[group] / (moved[group] + 1e-12), -1, 1)
     return np.where((gaps < 0)[whole.labels, None], images, positions)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model import Bools, Floats, Ints, Problem
+from .site import anchor_slack
 
 USUAL_NOISE = 0.02
 """Sigma as a share of the typical range, until residuals say otherwise: UWB's 10 cm in 5 m."""
@@ -58,10 +59,7 @@ class Noise:
             given, all_stated = np.where(np.isnan(given), sigma, given), True
         some_stated = all_stated or problem.sigma is not None
         stated = np.maximum(given, LEAST_NOISE * typical) ** 2 if some_stated else None
-        slack: Floats | float = 0.0
-        if problem.anchor_sigma is not None:
-            slack = np.concatenate([np.zeros(problem.count), problem.anchor_sigma**2])[problem.ends[:, 1]]
-        return cls(typical, stated, all_stated, slack, robust, (USUAL_NOISE * typical) ** 2)
+        return cls(typical, stated, all_stated, anchor_slack(problem), robust, (USUAL_NOISE * typical) ** 2)
 
     def variances(self, lengths: Floats) -> Floats:
         """(m,), at the fitted `lengths`. Measured ones would favour the ranges that came out short."""
