@@ -103,9 +103,8 @@ class EstimatingNode(ConfiguredNode):
             response.message = "nothing is learnt yet; let the robots move for a while first"
             return response
         try:
-            save_settings(
-                path, self.settings.updated(learnt.as_settings()), [self.config, self.settings.anchors_file]
-            )
+            inputs = [self.config, self.settings.anchors_file, self.settings.radios_file]
+            save_settings(path, self.settings.updated(learnt.as_settings()), inputs)
             response.success, response.message = True, f"wrote {path}"
         except (SnlError, OSError) as error:
             response.message = str(error)
