@@ -9,7 +9,7 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from ..formats.config import load_anchors, save_settings
+from ..formats.config import load_anchors, load_radios, save_settings
 from ..model import Estimates, Health, SnlError, Status
 from . import diagnostics, ros
 from .intake import Intake
@@ -26,7 +26,7 @@ class EstimatingNode(ConfiguredNode):
     outlets: Outlets
 
     def configure(self) -> None:
-        self.settings = self.read_settings()
+        self.settings = load_radios(self.read_settings())
         self.anchors = load_anchors(self.settings)
 
     def serve(self, name: str, services: str = "") -> None:
