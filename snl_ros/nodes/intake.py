@@ -156,7 +156,8 @@ class Intake:
     def _read(self, name: str, burst: Burst) -> None:
         if burst.shed:
             self._counts["messages_shed"] += burst.shed
-            self._note("messages_shed", f"{name} outruns the node, which sheds the oldest; use range_batches")
+            advice = "use range_batches" if self._inputs.carries_ranges(name) else "publish it more slowly"
+            self._note("messages_shed", f"{name} outruns the node, which sheds the oldest; {advice}")
         with self._lock:
             for message, arrival in burst.messages:
                 self._inputs.read(name, message, arrival)

@@ -117,8 +117,9 @@ class Inputs(Router):
             if binding.stamp:
                 stamp = _stamp(binding, message)
                 time, fault = self._clock.time((topic, sender), stamp, received)
+                if route.is_motion and time != stamp:
+                    time = self._intervals.time((topic, sender), stamp, received)
                 if fault:
-                    time = self._intervals.time((topic, sender), stamp, received) if route.is_motion else time
                     self._collector.counts["stamps_replaced"] += 1
                     text = f"stamps on {topic} {fault}; the time of receipt is used instead"
                     self._warn("stamps", self._warnings.get("stamps", (text,))[0])

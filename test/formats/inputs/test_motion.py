@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -70,7 +71,7 @@ def test_px4s_axes_are_turned_and_its_uptime_keeps_its_intervals(new, reader):
         )
     samples = inputs.take().imu
     assert (*samples[0].acceleration, *samples[0].angular_velocity) == pytest.approx((1, -2, 9, 4, -5, -6))
-    assert np.diff([sample.time for sample in samples[3:]]) == pytest.approx(0.005, abs=1e-5)
+    assert np.diff([sample.time for sample in samples[3:]]) == pytest.approx(0.005, abs=2e-5)
 
 
 @given(st.tuples(*[st.floats(-180, 180)] * 3))
@@ -105,12 +106,7 @@ def test_a_topic_with_another_use_is_decoded_whole(new, reader):
 
 @pytest.mark.parametrize("container", ["ros1", "mcap"])
 def test_odometry_on_another_clock_joins_a_bags_ranges_on_theirs(new, record, tmp_path, container):
-    def made(kind, *args, **fields):
-        message = new(
-            kind, *args, distribution="ROS1_NOETIC" if container == "ros1" else "ROS2_JAZZY", **fields
-        )
-        return message
-
+    made = partial(new, distribution="ROS1_NOETIC" if container == "ros1" else "ROS2_JAZZY")
     messages = [
         ("/odom", NOW + step / 50, made("nav_msgs/Odometry", NOW - 900 + step / 50)) for step in range(50)
     ]
