@@ -42,6 +42,8 @@ DRIVERS = {
     "mrpt/ObservationRangeBeacon": "std_msgs/Header header; float64 sensor_std_range; "
     "float64 min_sensor_distance; float64 max_sensor_distance; mrpt/Single[] sensed_data",
     "pozyx/DeviceRange": "uint32 timestamp; uint32 distance; int16 RSS",
+    "acme/Beacon": "string id; float64 x; float64 y; float64 z; float64 distanceFromTag",
+    "acme/Report": "uint8 address; float32 max_range; float32 range_error; uint16 measured_distance_cm",
     "acme/Peer": "uint16 address; uint32 distance_cm; uint8 status",
     "acme/Scan": "uint16 own_id; float64 at; acme/Peer[] peers",
 }
