@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import Floats, InputError, Problem
+from ..model import Bools, Floats, InputError, Problem
 from ..solvers.normal import NormalMatrix
 
 FAINT_PRIOR = 1e-11
@@ -34,13 +34,28 @@ def cramer_rao(problem: Problem, truth: Floats, sigma: ArrayLike) -> Floats:
 
 
 def lone_robot_bound(points: Floats, anchors: Floats, sigma: float, reach: float = np.inf) -> Floats:
-    """(p, d, d): the bound for one robot at each of `points`, ranging to the anchors within `reach`.
+    """(p, d, d): the bound for one robot at each of `points`, ranging to the anchors within `reach`."""
+    heard = np.linalg.norm(points[:, None] - anchors, axis=-1) <= reach
+    return bound_of(link_slopes(points, anchors, heard, points.shape[1]), sigma)
+
+
+def link_slopes(points: Floats, anchors: Floats, heard: Bools, axes: int, tdoa: bool = False) -> Floats:
+    """(p, anchors, unknowns): how each arrival changes with the first `axes` coordinates of each point.
+
+    Time differences are arrivals on a clock that is not known, which is one more unknown, the last.
+    """
+    slopes = _directions(points[:, None] - anchors)[..., :axes]
+    if tdoa:
+        slopes = np.concatenate([slopes, np.ones((*heard.shape, 1))], axis=-1)
+    return slopes * heard[..., None]
+
+
+def bound_of(slopes: Floats, sigma: float) -> Floats:
+    """(p, unknowns, unknowns), from `link_slopes`.
 
     Along a direction that no range measures, the variance is huge but finite, so the other axes still hold.
     """
-    offsets = points[:, None] - anchors
-    heard = _directions(offsets) * (np.linalg.norm(offsets, axis=-1, keepdims=True) <= reach)
-    information = heard.transpose(0, 2, 1) @ heard + FAINT_PRIOR * np.eye(points.shape[1])
+    information = slopes.transpose(0, 2, 1) @ slopes + FAINT_PRIOR * np.eye(slopes.shape[2])
     return np.linalg.inv(information) / _weights(sigma, ())
 
 

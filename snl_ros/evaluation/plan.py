@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model import Floats, InputError, Positions, Settings
-from .cramer_rao import lone_robot_bound
+from ..model import Bools, Floats, InputError, Positions, Settings
+from .cramer_rao import bound_of, link_slopes
+from .site import FloorPlan
 
 USUAL_SIGMA_M = 0.1
 """A UWB range's error, bias included, when `radio.sigma` is not set."""
@@ -34,7 +35,7 @@ A mirror image then changes a range by about the noise or less, which a radio's 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Errors are one standard deviation, and infinite where the ranges leave the robot free to move."""
+    """Errors are one standard deviation: infinite where the robot is free to move, and NaN off the floor."""
 
     anchors: Positions
     sigma: float
@@ -46,6 +47,8 @@ class Plan:
     """(levels, rows along y, columns along x)"""
     vertical: Floats | None
     warnings: tuple[str, ...]
+    walls: FloorPlan | None = None
+    tdoa: bool = False
 
     @property
     def errors(self) -> dict[str, Floats]:
@@ -54,45 +57,112 @@ class Plan:
         )
 
 
-def plan(anchors: Positions, settings: Settings | None = None, radius: float = np.inf) -> Plan:
-    """The Cramér–Rao error of one instant's ranges to the anchors within `radius`.
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Where a robot may be, as a lattice of shape (levels, rows along y, columns along x)."""
 
-    Reads the settings `bounds`, `radio.sigma`, `dimension` and `height`.
-    """
-    settings = settings or Settings()
+    volume: Floats
+    heights: Floats
+    walls: FloorPlan | None
+    sigma: float
+
+    @classmethod
+    def of(cls, anchors: Floats | None, settings: Settings, walls: FloorPlan | None) -> Space:
+        """Reads the settings `bounds`, `radio.sigma`, `dimension` and `height`."""
+        own = (3 if settings.bounds.z else 2) if anchors is None else anchors.shape[1]
+        dimension = settings.dimension or own
+        if anchors is not None and dimension > own:
+            raise InputError("the anchors have no z; add it, or set dimension to 2")
+        volume = np.full((dimension, 2), np.nan) if anchors is None else box_round(anchors[:, :dimension])
+        if walls is not None:
+            volume[:2] = walls.extent
+        if (bounds := settings.bounds.box(dimension)) is not None:
+            volume = np.where(np.isfinite(bounds), bounds, volume)
+        if np.isnan(volume[:2]).any():
+            raise InputError("give the site with --walls or --places, or set bounds.x and bounds.y")
+        if np.isnan(volume).any():
+            raise InputError("give the site's height, as in --set 'bounds.z=[0, 3]'")
+        if dimension == 3:
+            heights = _centres(volume[2], LEVELS)
+        else:
+            usual = 0.0 if anchors is None or own == 2 else anchors[:, 2].mean()
+            heights = np.array([usual if settings.height is None else settings.height])
+        space = cls(volume, heights, walls, settings.radio.sigma or USUAL_SIGMA_M)
+        if not space.inside.any():
+            raise InputError("none of the floor lies within bounds.x and bounds.y")
+        return space
+
+    @property
+    def dimension(self) -> int:
+        return len(self.volume)
+
+    @property
+    def inside(self) -> Bools:
+        points = self.points(2)
+        return np.ones(points.shape[:-1], bool) if self.walls is None else self.walls.on_floor(points)
+
+    def points(self, axes: int) -> Floats:
+        across, along = (_centres(span, CELLS) for span in self.volume[:2])
+        return np.stack(np.meshgrid(self.heights, along, across, indexing="ij")[::-1][:axes], axis=-1)
+
+    def heard(self, points: Floats, anchors: Floats, radius: float) -> Bools:
+        """(points, anchors): within reach, and with no wall between."""
+        if not radius > 0:
+            raise InputError(f"the radios' radius must be above 0, not {radius:g}")
+        near = np.linalg.norm(points[:, None] - anchors, axis=2) <= radius
+        if self.walls is None:
+            return near
+        (spots, spot), (posts, post) = (
+            np.unique(each[:, :2], return_inverse=True, axis=0) for each in (points, anchors)
+        )
+        return near & self.walls.in_sight(spots[:, None], posts)[spot.ravel()][:, post.ravel()]
+
+
+def plan(
+    anchors: Positions,
+    settings: Settings | None = None,
+    radius: float = np.inf,
+    *,
+    walls: FloorPlan | None = None,
+    tdoa: bool = False,
+) -> Plan:
+    """The Cramér–Rao error of one instant's ranges, or time differences, to the anchors that are heard."""
     if not len(anchors):
         raise InputError("there are no anchors to plan with")
-    if not radius > 0:
-        raise InputError(f"the radios' radius must be above 0, not {radius:g}")
-    dimension = settings.dimension or anchors.dimension
-    if dimension > anchors.dimension:
-        raise InputError("the anchors have no z; add it, or set dimension to 2")
-    sigma = settings.radio.sigma or USUAL_SIGMA_M
-    points = anchors.coordinates
-    volume = _volume(points[:, :dimension], settings.bounds.box(dimension))
-    if dimension == 3:
-        heights = _centres(volume[2], LEVELS)
-    else:
-        usual = points[:, 2].mean() if anchors.dimension == 3 else 0.0
-        heights = np.array([usual if settings.height is None else settings.height])
-    z, y, x = np.meshgrid(heights, _centres(volume[1], CELLS), _centres(volume[0], CELLS), indexing="ij")
-    rows = np.stack([x, y, z], axis=-1)[..., : anchors.dimension].reshape(-1, CELLS, anchors.dimension)
-    variance = np.array([_variances(row, points, dimension, sigma, radius) for row in rows]).reshape(
-        *x.shape, -1
-    )
+    space = Space.of(anchors.coordinates, settings or Settings(), walls)
+    points, inside, axes = space.points(anchors.dimension), space.inside, space.dimension
+    variance, count = np.empty((*inside.shape, axes)), np.empty(inside.shape, int)
+    for row in range(CELLS):  # A row at a time, so that thousands of anchors fit in memory.
+        cells = points[:, row].reshape(-1, anchors.dimension)
+        heard = space.heard(cells, anchors.coordinates, radius)
+        bound = bound_of(link_slopes(cells, anchors.coordinates, heard, axes, tdoa), space.sigma)
+        variance[:, row] = np.diagonal(bound, axis1=1, axis2=2)[:, :axes].reshape(-1, CELLS, axes)
+        count[:, row] = heard.sum(axis=1).reshape(-1, CELLS)
     # An error far beyond the site's size only says that the direction is not measured.
-    variance[variance > (1e3 * sigma + np.ptp(volume, axis=1).max()) ** 2] = np.inf
-    heard = np.array([(np.linalg.norm(row[:, None] - points, axis=2) <= radius).sum(axis=1) for row in rows])
+    variance[variance > (1e3 * space.sigma + np.ptp(space.volume, axis=1).max()) ** 2] = np.inf
+    variance[~inside] = np.nan
 
-    warnings = layout_warnings(points[:, :dimension], sigma)
-    if len(points) > dimension and (heard <= dimension).any():
+    warnings, enough = layout_warnings(anchors.coordinates[:, :axes], space.sigma), axes + 1 + tdoa
+    if tdoa and len(anchors) == axes + 1:
+        warnings.append(f"time differences to {len(anchors)} anchors can fit two positions; add another")
+    if len(anchors) >= enough and (share := np.mean(count[inside] < enough)):
+        limits = [f"within {radius:g} m"] * (radius < np.inf) + ["in sight"] * (walls is not None)
         warnings.append(
-            f"{np.mean(heard <= dimension):.0%} of the volume is within {radius:g} m of fewer than "
-            f"{dimension + 1} anchors, too few for one position; add anchors there"
+            f"{max(share, 0.01):.0%} of the volume is {' and '.join(limits)} of fewer than "
+            f"{enough} anchors, too few for one position; add anchors there"
         )
-    vertical = np.sqrt(variance[..., 2]) if dimension == 3 else None
+    vertical = np.sqrt(variance[..., 2]) if axes == 3 else None
     horizontal = np.sqrt(variance[..., :2].sum(axis=-1))
-    return Plan(anchors, sigma, volume, heights, horizontal, vertical, tuple(warnings))
+    return Plan(
+        anchors, space.sigma, space.volume, space.heights, horizontal, vertical, tuple(warnings), walls, tdoa
+    )
+
+
+def flatness(points: Floats, sigma: float) -> tuple[Bools, Floats, Floats]:
+    """Along each principal axis, the shortest first: whether anchors are flat, their spread, and the axis."""
+    variances, axes = np.linalg.eigh(np.cov(points.T, bias=True))
+    spread = np.sqrt(np.maximum(variances, 0))
+    return spread <= max(FLAT_SIGMAS * sigma, FLAT_SHARE * spread[-1]), spread, axes.T
 
 
 def layout_warnings(points: Floats, sigma: float) -> list[str]:
@@ -101,9 +171,7 @@ def layout_warnings(points: Floats, sigma: float) -> list[str]:
     warnings = []
     if count <= dimension:
         warnings.append(f"{dimension}-D needs at least {dimension + 1} anchors, and there are {count}")
-    variances, axes = np.linalg.eigh(np.cov(points.T, bias=True))
-    spread = np.sqrt(np.maximum(variances, 0))
-    flat = spread <= max(FLAT_SIGMAS * sigma, FLAT_SHARE * spread[-1])
+    flat, spread, axes = flatness(points, sigma)
     if flat[-2]:
         freedom = "a mirror image across it" if dimension == 2 else "a whole circle of positions round it"
         warnings.append(
@@ -111,7 +179,7 @@ def layout_warnings(points: Floats, sigma: float) -> list[str]:
             f"so {freedom} fits as well; move some off the line"
         )
     elif flat[0]:
-        axis = "xyz"[np.abs(axes[:, 0]).argmax()]
+        axis = "xyz"[np.abs(axes[0]).argmax()]
         warnings.append(
             f"the anchors are coplanar, about {spread[0]:.2f} m from one plane, so a mirror image in {axis} "
             f"fits as well; move some out of the plane, or set bounds.{axis} to one side of it"
@@ -119,22 +187,13 @@ def layout_warnings(points: Floats, sigma: float) -> list[str]:
     return warnings
 
 
-def _variances(row: Floats, anchors: Floats, dimension: int, sigma: float, radius: float) -> Floats:
-    """(cells, dimension). A robot that keeps to a plane among 3-D anchors has its z given."""
-    bound = lone_robot_bound(row, anchors, sigma, radius)
-    if dimension < anchors.shape[1]:
-        bound = bound[:, :2, :2] - bound[:, :2, 2:] @ bound[:, 2:, :2] / bound[:, 2:, 2:]
-    return np.diagonal(bound, axis1=1, axis2=2)
-
-
-def _volume(points: Floats, bounds: Floats | None) -> Floats:
-    """The bounds where they are set, else the box round the anchors, down to the floor."""
+def box_round(points: Floats) -> Floats:
+    """(d, 2): the box round the anchors, down to the floor."""
     low, high = points.min(axis=0), points.max(axis=0)
     if len(low) == 3 and 0 < low[2] < HIGHEST_MOUNT_M:
         low[2] = 0.0
     low[:2] -= np.maximum(LEAST_SIDE_M - (high - low)[:2], 0) / 2
-    box = np.stack([low, np.maximum(high, low + LEAST_SIDE_M)], axis=1)
-    return box if bounds is None else np.where(np.isfinite(bounds), bounds, box)
+    return np.stack([low, np.maximum(high, low + LEAST_SIDE_M)], axis=1)
 
 
 def _centres(span: Floats, count: int) -> Floats:

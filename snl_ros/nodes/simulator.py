@@ -1,4 +1,4 @@
-"""The `simulator` node: a swarm's ranges and anchors on the input topics, and its truth."""
+"""The `simulator` node: a swarm's measurements and anchors on the input topics, and its truth."""
 
 import math
 import sys
@@ -12,10 +12,10 @@ from sensor_msgs.msg import PointCloud2, Range
 from visualization_msgs.msg import MarkerArray
 
 from ..evaluation.simulation import Scenario, Simulation
+from ..evaluation.simulation.messages import sensor_messages, true_poses
 from ..formats.outputs import Messages, robot_topic
 from ..formats.outputs.measurements import anchors_message, batch_message, range_messages
-from ..formats.outputs.state import in_3d
-from ..model import Ranges, natural_key
+from ..model import Ranges, SettingError, natural_key
 from . import ros
 from .feed import QUEUE_DEPTH
 from .parameters import ConfiguredNode
@@ -34,6 +34,11 @@ class Simulator(ConfiguredNode):
             "start", 0.0, "The ROS time of the scenario's time 0, in s. 0: on start-up."
         )
         self._simulation = Simulation(self.settings_from(Scenario().updated))
+        ids = (*self._simulation.anchors.ids, *self._simulation.truth().ids, *self._simulation.radios())
+        if self._batches and (text := [name for name in ids if not name.isdecimal()]):
+            raise SettingError(f"setting batches: `range_batches` holds only numbers, and {text[0]} is an id")
+        for warning in self._simulation.layout.warnings():
+            self.get_logger().warning(warning)
         self._sent_until = -math.inf
         self._outlets: dict[str, Any] = {}
         self._truth = ros.advertise(self, PoseArray, "truth", ros.RELIABLE)
@@ -47,31 +52,37 @@ class Simulator(ConfiguredNode):
         self._start = self._start or now
         time = now - self._start
         oldest = time - MAX_CATCH_UP_S - 1 / self._simulation.scenario.rate
-        ranges = self._simulation.ranges(max(min(self._sent_until, time), oldest), time)
-        self._sent_until = time
-        if not len(ranges):
+        since, self._sent_until = max(min(self._sent_until, time), oldest), time
+        sensed = list(sensor_messages(self._build, self._simulation, since, time, self._start))
+        for _, topic, message in sensed:
+            self._outlet(topic, type(message)).publish(message)
+        ranges = self._simulation.ranges(since, time)
+        if len(ranges):
+            self._send(replace(ranges, time=ranges.time + self._start))
+        elif not any(topic == "tdoa" for _, topic, _ in sensed):
             return
-        self._send(replace(ranges, time=ranges.time + self._start))
         if self._truth.get_subscription_count():
-            truth = self._simulation.truth(time)
-            order = sorted(range(len(truth)), key=lambda row: natural_key(truth.ids[row]))
-            poses = self._build.places(in_3d(truth.coordinates[order], 0.0))
-            self._truth.publish(PoseArray(header=self._build.header(now), poses=poses))
+            poses = true_poses(self._build, self._simulation, time)
+            ordered = [poses[name] for name in sorted(poses, key=natural_key)]
+            self._truth.publish(PoseArray(header=self._build.header(now), poses=ordered))
+
+    def _outlet(self, topic: str, kind: type) -> Any:
+        if topic not in self._outlets:
+            self._outlets[topic] = ros.advertise(self, kind, topic, ros.best_effort(QUEUE_DEPTH))
+        return self._outlets[topic]
 
     def _send(self, ranges: Ranges) -> None:
         leaf, kind = ("range_batches", PointCloud2) if self._batches else ("ranges", Range)
         shares = {leaf: ranges}
         if self._per_robot:
             # As with real radios, only the end that asked learns a range.
-            askers = ranges.ends[:, 0]
-            shares = {
-                robot_topic(ranges.ids[asker], leaf): ranges[askers == asker] for asker in np.unique(askers)
-            }
+            mounts = self._simulation.radios(self._sent_until)
+            askers = np.array([mounts[name].robot if name in mounts else name for name in ranges.ids])
+            askers = askers[ranges.ends[:, 0]]
+            shares = {robot_topic(asker, leaf): ranges[askers == asker] for asker in np.unique(askers)}
         for topic, share in shares.items():
-            if topic not in self._outlets:
-                self._outlets[topic] = ros.advertise(self, kind, topic, ros.best_effort(QUEUE_DEPTH))
             for message in self._messages(share):
-                self._outlets[topic].publish(message)
+                self._outlet(topic, kind).publish(message)
 
     def _messages(self, ranges: Ranges) -> Iterable[Any]:
         if not self._batches:

@@ -46,3 +46,14 @@ def test_a_floor_plan_has_no_vertical_map(snl):
 def test_bad_options_leave_nothing_behind(snl, options, message):
     assert message in snl("plan", *options, status=2).err
     assert [path.read_text(encoding="utf-8") for path in Path().iterdir()] == [CEILING]
+
+
+def test_a_proposal_is_printed_drawn_and_saved(snl):
+    Path("walls.csv").write_text("x1,y1,x2,y2\n0,0,6,0\n6,0,6,4\n6,4,0,4\n0,4,0,0\n")
+    Path("places.csv").write_text("id,x,y\ndoor,0,0\nsink,6,0\nlamp,6,4\ndesk,0,4\nshed,9,2\n")
+    options = "--walls walls.csv --places places.csv --propose 4 --save-anchors new.yaml -o map.svg"
+    run = snl("plan", *options.split())
+    assert read_positions("new.yaml").ids == ("door", "sink", "lamp", "desk")
+    assert "24 m² of floor" in run.out
+    assert ["lamp", "6.00", "4.00"] in [line.split() for line in run.out.splitlines()]
+    assert "lamp" in Path("map.svg").read_text(encoding="utf-8")

@@ -15,3 +15,10 @@ def true_paths():
         return Trajectories(ids, np.tile(np.arange(len(ids)), len(time)), time.repeat(len(ids)), positions)
 
     return rows
+
+
+@pytest.fixture(scope="session")
+def hall():
+    """The walls of an L whose arms are 8 m wide, as rows of x1, y1, x2, y2."""
+    corners = np.array([[0, 0], [24, 0], [24, 8], [8, 8], [8, 20], [0, 20]], float)
+    return np.hstack([corners, np.roll(corners, -1, axis=0)])

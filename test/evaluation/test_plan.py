@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from snl_ros.evaluation.plan import layout_warnings, plan
+from snl_ros.evaluation.site.read import of_walls
 from snl_ros.model import InputError, Positions, Settings
 
 SQUARE = np.array([[-4.0, -4], [4, -4], [4, 4], [-4, 4]])
@@ -73,3 +74,24 @@ def test_a_weak_layout_is_named(points, expected):
 def test_flat_anchors_cannot_plan_a_volume():
     with pytest.raises(InputError, match="no z"):
         plan(layout(SQUARE), Settings(dimension=3))
+
+
+def test_time_differences_equal_ranges_at_the_centre_and_fade_outside_the_anchors():
+    outside = {"bounds.x": [19.99, 20.01], "bounds.y": [-0.01, 0.01]}
+    assert plan(layout(SQUARE), Settings().updated(CENTRE), tdoa=True).horizontal == pytest.approx(
+        0.1, rel=0.01
+    )
+    units = (np.array([20, 0]) - SQUARE) / np.linalg.norm([20, 0] - SQUARE, axis=1, keepdims=True)
+    slopes, shared = units[1:] - units[0], 0.1**2 * (np.eye(3) + 1)
+    expected = np.sqrt(np.trace(np.linalg.inv(slopes.T @ np.linalg.solve(shared, slopes))))
+    assert expected > 3
+    found = plan(layout(SQUARE), Settings().updated(outside), tdoa=True).horizontal
+    assert found == pytest.approx(expected, rel=0.01)
+
+
+def test_walls_hide_anchors_and_bound_the_floor(hall):
+    result = plan(layout([[9, 0], [24, 0], [24, 8], [9, 8]]), walls=of_walls(hall))
+    assert result.horizontal[0, 18, 62] == pytest.approx(0.118, rel=0.03)
+    assert np.isinf(result.horizontal[0, 85, 28])
+    assert np.isnan(result.horizontal[0, 85, 85])
+    assert "is in sight of fewer than 3 anchors" in result.warnings[0]

@@ -10,11 +10,17 @@ from pathlib import Path
 
 import matplotlib
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.transforms import Affine2D
+from scipy import ndimage
 
 from ...formats.files import PathLike
 from ...model import InputError, Positions
+from ..site import FloorPlan
 
 WIDTH_IN = 11.0
 
@@ -23,6 +29,9 @@ MOST_LABELS = 24
 
 LABEL_LENGTH = 24
 """Characters of a name that a plot has room for. Tables give it whole."""
+
+WALL_PIXELS = 250
+"""A wall is drawn at least as thick as the plan's length over this."""
 
 INK = "#222222"
 
@@ -76,6 +85,20 @@ def draw_anchors(axes: Axes, anchors: Positions, up: int = 1) -> None:
     first = (abs(points[:, None] - points).max(axis=2) <= near).argmax(axis=1)
     for row in sorted(set(first)):
         label(axes, ", ".join(name for name, other in zip(anchors.ids, first) if other == row), points[row])
+
+
+def draw_walls(axes: Axes, plan: FloorPlan, shaded: bool = False) -> None:
+    """From above. With `shaded`, whatever is not floor is grey."""
+    # A wall one cell thick would vanish when the grid is drawn smaller.
+    walls = ndimage.maximum_filter(plan.walls, max(1, round(max(plan.walls.shape) / WALL_PIXELS)))
+    palette = to_rgba_array(["none", "#e4e4e4", INK])
+    shades = (255 * palette).astype(np.uint8)[np.where(walls, 2, ~plan.floor * shaded)]
+    place = Affine2D().scale(plan.cell).rotate(plan.yaw).translate(*plan.origin)
+    rows, columns = walls.shape
+    image = AxesImage(axes, origin="lower", extent=(0, columns, 0, rows), zorder=0.5)
+    image.set(data=shades, transform=place + axes.transData)
+    axes.add_image(image)
+    axes.update_datalim(plan.extent.T)
 
 
 def kind_of(path: PathLike) -> str:

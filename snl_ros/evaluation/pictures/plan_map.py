@@ -10,7 +10,7 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
 from ..plan import Plan
-from .canvas import WIDTH_IN, draw_anchors, drawing, encode
+from .canvas import WIDTH_IN, draw_anchors, draw_walls, drawing, encode
 
 STEPS = np.array([0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5, 10])
 """Where the colour changes, in sigmas of a range. Always the same, so that two layouts can be compared."""
@@ -33,13 +33,16 @@ def plan_map(plan: Plan, kind: str = "png") -> bytes:
                 )
                 image.sticky_edges.x.clear()
                 image.sticky_edges.y.clear()
+                if plan.walls is not None:
+                    draw_walls(axes, plan.walls, shaded=True)
                 draw_anchors(axes, plan.anchors)
                 where = f" at z = {plan.heights[level]:.2f} m" if plan.anchors.dimension == 3 else ""
                 axes.set(title=f"{name.capitalize()}{where}", xlabel="x (m)", ylabel="y (m)")
                 axes.margins(0.08)
                 axes.label_outer()
         figure.colorbar(image, ax=grid, label="error, one sigma (m); white: no fix", format="%.3g", aspect=30)
-        figure.suptitle(f"The least error from one instant's ranges, with {plan.sigma:g} m of noise")
+        measured = "time differences" if plan.tdoa else "ranges"
+        figure.suptitle(f"The least error from one instant's {measured}, with {plan.sigma:g} m of noise")
         if plan.warnings:
             lines = (textwrap.fill(f"Warning: {warning}.", int(13 * width)) for warning in plan.warnings)
             figure.supxlabel("\n".join(lines), color="#b3261e", fontsize=9)

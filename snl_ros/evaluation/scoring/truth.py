@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from ...formats.tables import Trajectories
 from ...model import Bools, Floats, InputError, Ints
+from ...model.settings.tracking import Mount
 from .groups import quantiles
 
 LONGEST_GAP_S = 1.0
@@ -94,3 +95,17 @@ def at_antennas(truth: Trajectories, offsets: Mapping[str, ArrayLike]) -> Trajec
         if turned.any():
             arms[turned] = Rotation.from_quat(truth.orientations[turned]).apply(arms[turned])
     return dataclasses.replace(truth, positions=truth.positions + arms[:, : truth.positions.shape[1]])
+
+
+def with_radios(rows: Trajectories, mounts: Mapping[str, Mount]) -> Trajectories:
+    """The paths of the mounted radios, and of the robots that are radios themselves."""
+    index = {name: number for number, name in enumerate(rows.ids)}
+    robots = {name: mount.robot or name for name, mount in mounts.items()}
+    carriers = index | {name: index[robot] for name, robot in robots.items() if robot in index}
+    if not carriers.keys() & mounts.keys():
+        return rows
+    parts = [np.flatnonzero(rows.robot == robot) for robot in carriers.values()]
+    taken, radio = np.concatenate(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    turns = None if rows.orientations is None else rows.orientations[taken]
+    radios = Trajectories(tuple(carriers), radio, rows.time[taken], rows.positions[taken], orientations=turns)
+    return at_antennas(radios, {name: (mount.x, mount.y, mount.z) for name, mount in mounts.items()})

@@ -17,7 +17,7 @@ HALL_M = 10.0
 
 @dataclass(frozen=True)
 class Scenario(Group):
-    """Robots in a box that is centred on x = y = 0 and stands on z = 0."""
+    """Robots in a box that is centred on x = y = 0 and stands on z = 0, or on a user's site."""
 
     robots: int = setting(5, "Robots present at any time.", low=1, high=MAX_NETWORK_NODES)
     anchors: int = setting(8, "Anchors.", low=0, high=MAX_ANCHORS)
@@ -53,8 +53,52 @@ class Scenario(Group):
         0.0, "Share of the robots that leave each second, each replaced by a new id.", low=0, high=1
     )
     seed: int = setting(0, "The same seed gives the same data.", low=0, high=2**53)
+    delays: float = setting(0.0, "Each radio adds its own delay, of up to this either way.", unit="m", low=0)
+
+    site: str = setting("", "Your own anchors, as a table or YAML. The box is then the one round them.")
+    walls: str = setting("", "What blocks links: a table x1,y1,x2,y2, or a Nav2 map's YAML file.")
+    through_walls: float | None = setting(
+        None, "A link through a wall reads about this much too long. Unset: it is lost.", unit="m", low=0
+    )
+    path: str = setting("", "A table of waypoints `[id,]x,y[,z]`, or of a path, which also has `time`.")
+    height: float | None = setting(
+        None,
+        "The z of 2-D robots among 3-D anchors, or of a path with none. Unset: the floor, or halfway up.",
+        unit="m",
+    )
+
+    radios: int = setting(1, "Radios on each robot, evenly round its origin.", low=1, high=26)
+    arm: float | None = setting(
+        None, "From a robot's origin to each radio. Unset: 0.25, or 0 for one.", unit="m", low=0, high=100
+    )
+    ranges: bool = setting(True, "Radios measure ranges.")
+    tdoa: bool = setting(False, "Radios hear the anchors' time differences.")
+    odometry: bool = setting(False, "Each robot has odometry.")
+    odometry_rate: float = setting(20.0, "Its poses a second.", unit="Hz", low=0.01, high=1000)
+    odometry_scale: float = setting(1.02, "Its distance over the true one.", low=0.1, high=10)
+    odometry_drift: float = setting(0.2, "How fast its heading drifts.", unit="deg/s", low=-360, high=360)
+    odometry_noise: float = setting(1.0, "Its random walk, as a multiple of good wheels'.", low=0)
+    slips: float = setting(0.0, "Share of the seconds in which it reports 1 m too much.", low=0, high=1)
+    imu: bool = setting(False, "Each robot has an IMU.")
+    imu_rate: float = setting(200.0, "Its samples a second.", unit="Hz", low=1, high=10_000)
+    accelerometer_noise: float = setting(0.1, "Standard deviation of a sample.", unit="m/s2", low=0)
+    accelerometer_bias: float = setting(0.1, "That of each axis's steady bias.", unit="m/s2", low=0)
+    gyro_noise: float = setting(0.01, "Standard deviation of a sample.", unit="rad/s", low=0)
+    gyro_bias: float = setting(0.005, "That of each axis's steady bias.", unit="rad/s", low=0)
 
     def check(self) -> None:
+        if self.path and self.churn:
+            raise SettingError("setting churn: the robots of a path stay; leave out one of the two")
+        if self.walls and not (self.site or self.anchors == 0):
+            raise SettingError("setting walls: they need your own anchors; give `site` too")
+        if self.through_walls is not None and not self.walls:
+            raise SettingError("setting through_walls: there are no `walls`")
+        if self.slips and not self.odometry:
+            raise SettingError("setting slips: there is no `odometry`")
+        if not (self.ranges or self.tdoa):
+            raise SettingError("setting ranges: without them, `tdoa` is needed")
+        if self.tdoa and self.anchors < 2:
+            raise SettingError("setting tdoa: a time difference needs two anchors")
         if self.deaf > self.robots:
             raise SettingError(f"setting deaf: {self.deaf} is more than the {self.robots} robots")
         if self.layout == "coplanar" and self.dimension == 2:
@@ -62,6 +106,16 @@ class Scenario(Group):
         between_robots = self.peers and self.robots > 1
         if not between_robots and (self.anchors == 0 or self.deaf == self.robots):
             raise SettingError("no two radios range to each other; add anchors or robots")
+
+    @property
+    def mounted(self) -> bool:
+        """Radios sit away from their robot's origin, or there are several."""
+        return self.radios > 1 or bool(self.arm)
+
+    @property
+    def bodies(self) -> bool:
+        """It matters which way a robot faces."""
+        return self.mounted or self.odometry or self.imu
 
     @property
     def size(self) -> tuple[float, ...]:

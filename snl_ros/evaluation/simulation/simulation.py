@@ -1,19 +1,21 @@
-"""The truth and the ranges of a scenario, at any time."""
+"""The truth and the measurements of a scenario, at any time."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...model import Floats, Ints, Positions, Ranges
+from ...model import Bools, Floats, Imu, Ints, Odometry, Positions, Ranges, TimeDifferences
+from ...model.settings.tracking import Mount
 from .chance import Chance
+from .fleet import MICROSECONDS, Fleet, Robots
+from .layout import Layout
 from .scenario import Scenario
-from .world import Paths, find_links, place_anchors
-
-MICROSECONDS = 1_000_000
-"""In a second. Times are whole microseconds, so that rounding never loses or repeats a range."""
+from .sensors import InertialSensors, Odometers
+from .world import find_links
 
 SPIKE_M = (0.5, 20.0)
 """Least and greatest spike, as users of UWB radios report them. Small ones are the more common."""
@@ -24,82 +26,154 @@ BLOCKED_M = (0.5, 3.0)
 BLOCKED_S = 2.0
 """How long a path stays blocked."""
 
+WALL_SPREAD = 0.5
+"""A range through a wall reads `through_walls` too long, give or take this share."""
+
 SHORTEST_M = 1e-3
 """Noise cannot make a range shorter: zero or less would mean that it failed."""
+
+
+class _Round(NamedTuple):
+    """The links of one round. `ends` (m, 2) indexes `ids`: the robots' radios, then the anchors."""
+
+    robots: Robots
+    ids: tuple[str, ...]
+    ends: Ints
+    link: Chance
+    time: Floats
+    lasting: Floats
+    """What the radios' delays and any wall add."""
 
 
 class Simulation:
     """Every link ranges once in each round. Round k ends at `k / scenario.rate` seconds.
 
     Ids are numbers, so that they fit `range_batches`: anchors count from 1 and robots from 101, or from
-    1001 if there are over 99 anchors. Results never depend on earlier calls.
+    1001 if there are over 99 anchors. A site and a path bring their own ids. Results never depend on
+    earlier calls. Each method for measurements gives those with `start < time <= end`, in order of time.
     """
 
     def __init__(self, scenario: Scenario | None = None) -> None:
-        self.scenario = scenario = scenario or Scenario()
-        self._chance = Chance.of(scenario.seed)
-        points = place_anchors(scenario, self._chance)
-        self.anchors = Positions(tuple(map(str, range(1, len(points) + 1))), points, np.zeros(len(points)))
-        self._first_id = max(100, 10 ** len(str(scenario.anchors))) + 1
-        self._ages = self._chance.per(np.arange(scenario.robots)).uniform("age")
-        self._serials = np.empty(0, np.int64)
+        scenario = scenario or Scenario()
+        self._chance = chance = Chance.of(scenario.seed)
+        self.layout = Layout.of(scenario, chance)
+        self.scenario = scenario = self.layout.scenario
+        self.anchors = self.layout.anchors
+        self._fleet = fleet = Fleet(self.layout, chance)
+        self._odometers = Odometers(scenario, fleet, chance, scenario.odometry_rate)
+        self._imus = InertialSensors(scenario, fleet, chance, scenario.imu_rate)
 
     def truth(self, time: float = 0.0) -> Positions:
         """The robots present at `time`."""
-        self._enter(self._round_of(time))
-        return Positions(self._ids, self._paths.at(time), np.zeros(len(self._ids)))
+        robots = self._present(time)
+        return Positions(robots.ids, robots.paths.at(time), np.zeros(len(robots.ids)))
+
+    def orientations(self, time: float = 0.0) -> Floats:
+        """(n, 4): the quaternions x, y, z, w of the robots of `truth`."""
+        return self._present(time).attitude(time).as_quat()
+
+    def radios(self, time: float = 0.0) -> dict[str, Mount]:
+        """The mounted radios of the robots present at `time`."""
+        return self._fleet.mounts(self._present(time).ids)
+
+    def delays(self) -> dict[str, float]:
+        """Each anchor's own."""
+        return dict(zip(self.anchors.ids, self._delays(-1 - np.arange(len(self.anchors))).tolist()))
 
     def ranges(self, start: float, end: float) -> Ranges:
-        """The ranges with `start < time <= end`, in order of time. Their sigma is not given."""
+        """Their sigma is not given."""
+        numbers, within = self._rounds(start, end, self.scenario.ranges)
+        rounds = Ranges.join([self._ranges(number) for number in numbers])
+        return rounds[within(rounds.time)]
+
+    def differences(self, start: float, end: float) -> TimeDifferences:
+        numbers, within = self._rounds(start, end, self.scenario.tdoa)
+        rounds = TimeDifferences.join([self._differences(number) for number in numbers])
+        return rounds[within(rounds.time)]
+
+    def odometry(self, start: float, end: float) -> list[Odometry]:
+        return self._odometers.between(start, end) if self.scenario.odometry else []
+
+    def imu(self, start: float, end: float) -> list[Imu]:
+        return self._imus.between(start, end) if self.scenario.imu else []
+
+    def _present(self, time: float) -> Robots:
+        return self._fleet.robots(self._fleet.serials(self._fleet.round_of(time)))
+
+    def _rounds(self, start: float, end: float, wanted: bool) -> tuple[range, Callable[[Floats], Bools]]:
         after, until = (round(time * MICROSECONDS) / MICROSECONDS for time in (start, end))
-        first = self._round_of(after + 1 / MICROSECONDS)
-        last = self._round_of(until)
+        first, last = self._fleet.round_of(after + 1 / MICROSECONDS), self._fleet.round_of(until)
         if not self.scenario.staggered and self._end_of(last) > until:
             last -= 1
-        rounds = Ranges.join([self._round(number) for number in range(first, last + 1)])
-        return rounds[(rounds.time > after) & (rounds.time <= until)]
+        return range(first, last + 1 if wanted else first), lambda time: (time > after) & (time <= until)
 
     def _end_of(self, number: int) -> float:
         return round(number * MICROSECONDS / self.scenario.rate) / MICROSECONDS
 
-    def _round_of(self, time: float) -> int:
-        """The first round that does not end before `time`."""
-        return math.ceil((round(time * MICROSECONDS) - 0.5) * self.scenario.rate / MICROSECONDS)
-
-    def _enter(self, number: int) -> None:
-        """Bring in the robots of a round. Each of the scenario's places is held by one after another."""
-        scenario = self.scenario
-        generation = np.floor(self._ages + scenario.churn * max(number - 1, 0) / scenario.rate)
-        serials = np.arange(scenario.robots) + scenario.robots * generation.astype(np.int64)
-        if not np.array_equal(serials, self._serials):
-            self._serials = serials
-            self._ids = tuple(map(str, (self._first_id + serials).tolist()))
-            self._paths = Paths.draw(scenario, self._chance.per(serials))
-
-    def _round(self, number: int) -> Ranges:
-        self._enter(number)
+    def _round(self, number: int) -> _Round:
         scenario, end, anchors = self.scenario, self._end_of(number), self.anchors.coordinates
-        robots = self._paths.at(end)
-        ends = find_links(scenario, robots, anchors)
-        radios = np.concatenate([self._serials, -1 - np.arange(len(anchors))])
+        robots = self._fleet.robots(self._fleet.serials(number))
+        serials = (robots.serials[:, None] * scenario.radios + np.arange(scenario.radios)).ravel()
+        antennas = self._fleet.antennas(robots, end, np.arange(len(serials)))
+        ends = find_links(scenario, antennas, anchors)
+        walled = np.zeros(len(ends), bool)
+        if self.layout.walls is not None:
+            walled = ~self.layout.walls.in_sight(*np.concatenate([antennas, anchors])[ends.T])
+            if scenario.through_walls is None:
+                ends, walled = ends[~walled], walled[~walled]
+        radios = np.concatenate([serials, -1 - np.arange(len(anchors))])
         link = self._chance.per(radios[ends[:, 0]]).per(radios[ends[:, 1]])
         time = np.full(len(ends), end)
-        points = np.concatenate([robots, anchors])[ends]
         if scenario.staggered:
             lead = np.floor(link.uniform("turn") * (MICROSECONDS / scenario.rate - 1))
             time = (round(end * MICROSECONDS) - lead) / MICROSECONDS
-            moving = ends < len(robots)
-            points[moving] = self._paths.at(time[np.nonzero(moving)[0]], ends[moving])
-        distance = np.linalg.norm(points[:, 0] - points[:, 1], axis=1) + self._errors(link, number, time)
-        ranges = Ranges(
-            self._ids + self.anchors.ids,
-            ends,
-            np.maximum(distance, SHORTEST_M),
-            np.full(len(ends), np.nan),
-            time,
-        )
+        lasting = self._delays(radios)[ends].sum(axis=1) if scenario.delays else np.zeros(len(ends))
+        if scenario.through_walls:
+            share = link.per(number).uniform("wall", 1 - WALL_SPREAD, 1 + WALL_SPREAD)
+            lasting += walled * scenario.through_walls * share
+        return _Round(robots, self._fleet.radios_of(robots.ids) + self.anchors.ids, ends, link, time, lasting)
+
+    def _lengths(self, robots: Robots, ends: Ints, time: Floats) -> Floats:
+        count = len(robots.ids) * self.scenario.radios
+        moving, points = ends < count, np.empty((*ends.shape, self.anchors.dimension))
+        points[~moving] = self.anchors.coordinates[ends[~moving] - count]
+        if self.scenario.staggered:
+            points[moving] = self._fleet.antennas(robots, time[np.nonzero(moving)[0]], ends[moving])
+        elif len(ends):
+            points[moving] = self._fleet.antennas(robots, time[0], np.arange(count))[ends[moving]]
+        return np.linalg.norm(points[:, 0] - points[:, 1], axis=1)
+
+    def _ranges(self, number: int) -> Ranges:
+        robots, ids, ends, link, time, lasting = self._round(number)
+        distance = self._lengths(robots, ends, time) + self._errors(link, number, time) + lasting
+        ranges = Ranges(ids, ends, np.maximum(distance, SHORTEST_M), np.full(len(ends), np.nan), time)
         order: Ints = np.argsort(time, kind="stable")
-        return ranges[order[link.per(number).uniform("dropout")[order] > scenario.dropouts]]
+        return ranges[order[link.per(number).uniform("dropout")[order] > self.scenario.dropouts]]
+
+    def _differences(self, number: int) -> TimeDifferences:
+        """Each anchor that a tag hears against the one before, as when anchors send in turn.
+
+        An arrival has the errors of a range, and counts in two differences. The first anchor's turn
+        follows that of the last in the round before.
+        """
+        robots, ids, ends, link, time, lasting = self._round(number)
+        heard = np.flatnonzero(ends[:, 1] >= len(ids) - len(self.anchors))
+        tags = ends[heard, 0]
+        opens = np.diff(tags, prepend=-1) > 0
+        before = heard[np.where(opens, np.searchsorted(tags, tags, side="right"), np.arange(len(tags))) - 1]
+        arrival = Chance(link.state ^ self._chance.per(-1).state)  # Not the ranges' own noise.
+        error, earlier = (self._errors(arrival, each, time) + lasting for each in (number, number - 1))
+        difference = error[heard] - np.where(opens, earlier[before], error[before])
+        time = time[heard]
+        difference += self._lengths(robots, ends[heard], time) - self._lengths(robots, ends[before], time)
+        triples = np.column_stack([tags, ends[before, 1], ends[heard, 1]])
+        rows = TimeDifferences(ids, triples, difference, np.full(len(time), np.nan), time)
+        kept = (heard != before) & (arrival.per(number).uniform("dropout")[heard] > self.scenario.dropouts)
+        order = np.argsort(time, kind="stable")
+        return rows[order[kept[order]]]
+
+    def _delays(self, radios: Ints) -> Floats:
+        return self.scenario.delays * self._chance.per(radios).uniform("delay", -1, 1)
 
     def _errors(self, link: Chance, number: int, time: Floats) -> Floats:
         scenario, now = self.scenario, link.per(number)

@@ -50,14 +50,21 @@ class Paths:
     phase: Floats
 
     @classmethod
-    def draw(cls, scenario: Scenario, chance: Chance) -> Paths:
-        """For each stream of `chance`: a wide loop with a smaller one on it, and a slow climb and descent."""
-        dimension, size = scenario.dimension, np.array(scenario.size)
+    def draw(cls, scenario: Scenario, chance: Chance, box: Floats | None = None) -> Paths:
+        """For each stream of `chance`: a wide loop with a smaller one on it, and a slow climb and descent.
+
+        `box` (d, 2) stands in for the scenario's own.
+        """
+        dimension = scenario.dimension
+        size = np.array(scenario.size) if box is None else np.ptp(box[:dimension], axis=1)
         span = size * np.array([1.0, 1.0, 1 - 2 * CLEARANCE])[:dimension]
         roam = np.minimum(ROAM_M, span / 4) * (scenario.speed > 0)
         each = Chance(chance.state[:, None])
         home = each.per(np.arange(dimension)).uniform("home", -0.5, 0.5) * (span - 2 * roam)
-        home[:, 2:] += size[2:] / 2
+        if box is None:
+            home[:, 2:] += size[2:] / 2
+        else:
+            home += box[:dimension].mean(axis=1)
 
         loops = each.per([0, 1])
         amplitude = roam[:, None] * [0.8, 0.2] * loops.uniform("size", 0.7, 1.0)[:, None]
@@ -69,15 +76,28 @@ class Paths:
             frequency = frequency * scenario.speed / speed
         return cls(home, amplitude, frequency, phase)
 
-    def at(self, time: float | Floats, robots: Ints | slice = slice(None)) -> Floats:
-        """Where `robots` are, all at one time or each at its own."""
-        angle = self.frequency[robots] * np.reshape(time, (-1, 1, 1)) + self.phase[robots]
-        return self.home[robots] + np.sum(self.amplitude[robots] * np.sin(angle), axis=2)
+    def at(self, time: float | Floats, robots: Ints | slice = slice(None), derivative: int = 0) -> Floats:
+        """Where `robots` are, all at one time or each at its own; or a derivative of that."""
+        loops = np.sum(self._terms(time, robots, derivative), axis=2)
+        return loops if derivative else self.home[robots] + loops
+
+    def yaw(self, time: float | Floats, robots: Ints | slice = slice(None)) -> Floats:
+        """A ground robot faces the way it goes. A drone faces along its wide loop, and so turns gently."""
+        terms = self._terms(time, robots, 1)
+        velocity = terms.sum(axis=2) if terms.shape[1] == 2 else terms[..., 0]
+        moving = velocity[:, :2].any(axis=1)
+        return np.where(moving, np.arctan2(velocity[:, 1], velocity[:, 0]), self.phase[robots][:, 1, 0])
+
+    def _terms(self, time: float | Floats, robots: Ints | slice, derivative: int) -> Floats:
+        frequency = self.frequency[robots]
+        angle = frequency * np.reshape(time, (-1, 1, 1)) + self.phase[robots] + derivative * np.pi / 2
+        return self.amplitude[robots] * frequency**derivative * np.sin(angle)
 
 
 def find_links(scenario: Scenario, robots: Floats, anchors: Floats) -> Ints:
-    """(m, 2), sorted, the lower index first. Anchors follow the robots, and never range to each other."""
+    """(m, 2), sorted, the lower index first. Anchors follow the robots' radios, and never link up."""
     count, points = len(robots), np.concatenate([robots, anchors])
+    hearing = count - scenario.deaf * scenario.radios
     radius = np.inf if scenario.radius is None else scenario.radius
     if scenario.neighbours is None:
         tree = cKDTree(points)
@@ -86,7 +106,7 @@ def find_links(scenario: Scenario, robots: Floats, anchors: Floats) -> Ints:
     else:
         nearest = max(1, round(scenario.neighbours / LINKS_PER_CHOICE))
         _check_size(len(points) * min(nearest, len(points)))
-        index, hearing = np.arange(len(points)), count - scenario.deaf
+        index = np.arange(len(points))
         if scenario.peers:
             chosen = [
                 _nearest(points, index[:hearing], index, nearest + 1, radius),
@@ -96,7 +116,7 @@ def find_links(scenario: Scenario, robots: Floats, anchors: Floats) -> Ints:
         else:
             chosen = [_nearest(points, index[:hearing], index[count:], scenario.neighbours, radius)]
         first, second = np.sort(np.concatenate(chosen), axis=1).T
-    allowed = np.where(second < count, scenario.peers & (first != second), first < count - scenario.deaf)
+    allowed = np.where(second < count, scenario.peers & (first != second), first < hearing)
     keys = np.unique(first[allowed] * len(points) + second[allowed])
     return np.stack(np.divmod(keys, len(points)), axis=1)
 

@@ -27,10 +27,8 @@ class Reader(Inputs):
 def reader():
     """`reader(topic=..., range=...)` has that one input, and `reader()` none."""
 
-    def make(anchors=None, aliases=None, live=True, settings=None, **own):
-        settings = Settings(inputs={"mine": own} if own else {}, aliases=aliases or {}).updated(
-            settings or {}
-        )
+    def make(anchors=None, aliases=None, live=True, **own):
+        settings = Settings(inputs={"mine": own} if own else {}, aliases=aliases or {})
         return Reader(settings, anchors, live=live)
 
     return make
