@@ -15,13 +15,16 @@ endif
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet $(PROJECT)
 
-.PHONY: demo test lint browser clean
+.PHONY: demo test humble lint browser clean
 
 demo: $(VENV)/.installed
 	$(BIN)/python -m snl_ros demo $(ARGS)
 
 test: lint $(if $(CI),browser)
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+humble:
+	.ci/humble $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -31,14 +31,21 @@ setup(
         (f"share/{NAME}/config", files("config/*.*")),
     ],
     install_requires=[
-        "numpy>=1.26",
-        "scipy>=1.11",
+        "numpy>=1.21",
+        "scipy>=1.8",
         "pyproj>=3.3",
+        "pyserial>=3.5",
         "pyyaml>=5.4",
         "tqdm>=4.57",
         "cvxpy>=1.6",
-        "matplotlib>=3.6",
+        "clarabel>=0.9",
+        "matplotlib>=3.5",
         "rosbags>=0.11",
+        # Later ones would replace Humble's numpy 1.21, which its messages were compiled against.
+        *(
+            f'{bound}; python_version < "3.11"'
+            for bound in ("cvxpy<1.6.1", "matplotlib<3.9", "contourpy<1.3")
+        ),
     ],
     extras_require={
         "ros": [
@@ -63,6 +70,7 @@ setup(
             "localizer = snl_ros.nodes.localizer:main",
             "agent = snl_ros.nodes.agent:main",
             "simulator = snl_ros.nodes.simulator:main",
+            "serial_radio = snl_ros.nodes.serial_radio:main",
             "ground_station = snl_ros.nodes.ground_station:main",
         ]
     },

@@ -11,7 +11,7 @@ ekf_filter_node:
     base_link_frame: base_link
     world_frame: map
 
-    # x, y, z; roll, pitch, yaw; their rates; acceleration. Ranges give the position alone.
+    # x, y, z; roll, pitch, yaw; their rates; acceleration. Ranges alone give only the position.
     pose0: robots/uav1/pose
     pose0_config: [true,  true,  true,
                    false, false, false,

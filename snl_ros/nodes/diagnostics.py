@@ -21,6 +21,9 @@ PAUSES_S = (10.0, 160.0)
 MAX_LINES = 20
 """Warnings that one report logs, and warnings or robots that it lists."""
 
+MAX_RADIOS = 200
+"""Radios whose delay one report lists, the largest first."""
+
 FAILURE = "failure"
 """The key of the warning that no estimate could be made, which is the only one of level ERROR."""
 
@@ -72,6 +75,9 @@ class Diagnostics:
 def _learnt(calibration: Calibration) -> dict[str, str]:
     """Under the names of the settings that fix them."""
     values = {f"radio.{name}": value for name, value in calibration.as_settings()["radio"].items()}
+    offsets = values.pop("radio.offsets", {})
+    for radio in sorted(offsets, key=lambda radio: -abs(offsets[radio]))[:MAX_RADIOS]:
+        values[f"radio.offsets.{radio}"] = offsets[radio]
     for robot, agility in itertools.islice(calibration.agility.items(), MAX_LINES):
         values[f"motion.robots.{robot}"] = agility
     return {name: f"{value:.5g}" for name, value in values.items()}

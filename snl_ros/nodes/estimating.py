@@ -9,7 +9,7 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from ..formats.config import load_anchors, save_settings
+from ..formats.config import load_anchors, load_radios, save_settings
 from ..model import Estimates, Health, SnlError, Status
 from . import diagnostics, ros
 from .intake import Intake
@@ -26,7 +26,7 @@ class EstimatingNode(ConfiguredNode):
     outlets: Outlets
 
     def configure(self) -> None:
-        self.settings = self.read_settings()
+        self.settings = load_radios(self.read_settings())
         self.anchors = load_anchors(self.settings)
 
     def serve(self, name: str, services: str = "") -> None:
@@ -103,9 +103,8 @@ class EstimatingNode(ConfiguredNode):
             response.message = "nothing is learnt yet; let the robots move for a while first"
             return response
         try:
-            save_settings(
-                path, self.settings.updated(learnt.as_settings()), [self.config, self.settings.anchors_file]
-            )
+            inputs = [self.config, self.settings.anchors_file, self.settings.radios_file]
+            save_settings(path, self.settings.updated(learnt.as_settings()), inputs)
             response.success, response.message = True, f"wrote {path}"
         except (SnlError, OSError) as error:
             response.message = str(error)

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 
+from ..formats.inputs.cdr import unpack
 from . import ros
 
 QUEUE_DEPTH = 4000
@@ -34,19 +36,35 @@ class _Unscheduled(ReentrantCallbackGroup):
         return False
 
 
+def _reliable(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth)
+
+
 class Feed:
-    """A topic that may be `latched` is never shed, since its messages do not come again."""
+    """A topic that may be `latched` is never shed, since its messages do not come again.
+
+    One that is sent `once` is also asked for reliably. With `unpacked`, messages are what `cdr.unpack` gives.
+    """
 
     def __init__(
-        self, node: Node, topic: str, kind: str, *, depth: int = QUEUE_DEPTH, latched: bool = False
+        self,
+        node: Node,
+        topic: str,
+        kind: str,
+        *,
+        depth: int = QUEUE_DEPTH,
+        latched: bool = False,
+        once: bool = False,
+        unpacked: bool = False,
     ) -> None:
         self.name, self.kind, self.latched = topic, kind, latched
+        self.once, self._unpacked = once, unpacked
         self.heard = False
         self.quiet_since = time.monotonic()
         self._node, self._class, self._depth = node, ros.message_class(kind), depth
         self._clocks = time.time(), ros.now(node)
         # No one subscription gets both a latched publisher's past and a best-effort publisher's messages.
-        policies = [ros.best_effort, ros.latched] if latched else [ros.best_effort]
+        policies = [ros.best_effort, *[ros.latched] * latched, *[_reliable] * once]
         self._subscriptions = [
             ros.subscribe(
                 node, self._class, topic, lambda _: None, policy(depth), callback_group=_Unscheduled()
@@ -77,7 +95,8 @@ class Feed:
         for arrival, data in kept:
             with suppress(RuntimeError, ValueError, MemoryError):
                 age = max(wall - max(arrival, wall_before), 0.0)
-                messages.append((deserialize_message(data, self._class), now - pace * age))
+                message = unpack(self.kind, data) if self._unpacked else None
+                messages.append((message or deserialize_message(data, self._class), now - pace * age))
         return Burst(messages, len(waiting) - len(kept), len(kept) - len(messages))
 
     def _drain(self, handle: Any) -> list[tuple[bytes, Any]]:

@@ -55,7 +55,9 @@ class GroundStation(ConfiguredNode):
         self._intake = Intake(self, self._settings, anchors, ranges=False)
         self._reports = Reports(self._settings, self._site.dimension)
         # The agents have turned their estimates to east-north-up already.
-        unturned = self._settings.updated({"output.yaw_deg": 0, "output.origin": (0, 0, 0)})
+        unturned = self._settings.updated(
+            {"output.yaw_deg": 0, "output.origin": (0, 0, 0), "output.map_to_odom": False}
+        )
         self._outlets = Outlets(self, unturned, robots=False)
         self._diagnostics = diagnostics.Diagnostics(self, self.get_fully_qualified_name())
         self._followed: dict[str, _Agent] = {}

@@ -144,12 +144,20 @@ class Intake:
         if len(self._feeds) >= MAX_TOPICS:
             raise InputError(f"it is past the limit of {MAX_TOPICS:,} input topics")
         if topic not in self._feeds:
-            self._feeds[topic] = Feed(self._node, name, kind, latched=self._inputs.carries_anchors(name))
+            self._feeds[topic] = Feed(
+                self._node,
+                name,
+                kind,
+                latched=self._inputs.carries_anchors(name),
+                once=self._inputs.carries_hints(name),
+                unpacked=self._inputs.can_unpack(name, kind),
+            )
 
     def _read(self, name: str, burst: Burst) -> None:
         if burst.shed:
             self._counts["messages_shed"] += burst.shed
-            self._note("messages_shed", f"{name} outruns the node, which sheds the oldest; use range_batches")
+            advice = "use range_batches" if self._inputs.carries_ranges(name) else "publish it more slowly"
+            self._note("messages_shed", f"{name} outruns the node, which sheds the oldest; {advice}")
         with self._lock:
             for message, arrival in burst.messages:
                 self._inputs.read(name, message, arrival)
@@ -160,19 +168,26 @@ class Intake:
         self._notes[key] = time.monotonic(), text
 
     def _silences(self, now: float) -> dict[str, str]:
-        """The standard topics are alternatives, so an unused one is named only when all are silent."""
+        """Of the unused standard topics, only `ranges` is named, and only if no other brings ranges."""
         if not ros.now(self._node):
             return {"clock": "use_sim_time is set, but nothing has come on /clock"}
-        feeds = {topic: feed for topic, feed in self._feeds.items() if not feed.latched}
+        feeds = {topic: feed for topic, feed in self._feeds.items() if not (feed.latched or feed.once)}
         missing = [
             absolute(own.topic, self._namespace) if own.topic else name
             for name, own in self._own.items()
             if name not in self._inputs.matched
         ]
         silent = dict.fromkeys(missing, now - self._started)
-        nothing = all(not feed.heard or now - feed.quiet_since > SILENCE_S for feed in feeds.values())
+        named = {absolute(own.topic, self._namespace) for own in self._own.values() if own.topic}
+        with self._lock:
+            has_source = any(
+                self._inputs.carries_ranges(feed.name)
+                and (feed.heard or topic not in self._expected or feed.name in named)
+                for topic, feed in feeds.items()
+            )
         for topic, feed in feeds.items():
-            if nothing or feed.heard or topic not in self._expected:
+            is_default = feed.name == absolute("ranges", self._namespace) and not has_source
+            if feed.heard or topic not in self._expected or feed.name in named or is_default:
                 silent[topic] = now - feed.quiet_since
         ages = [f"{topic} for {age:.0f} s" for topic, age in silent.items() if age > SILENCE_S]
         more = f", and {len(ages) - MAX_NAMED} more topics" if len(ages) > MAX_NAMED else ""

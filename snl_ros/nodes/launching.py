@@ -1,6 +1,6 @@
 """What the launch files share. Only they import this, since the rclpy wheels have no `launch`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,11 @@ SHARED_ARGUMENTS = {
     "use_sim_time": ("false", "Take the time from /clock."),
 }
 RVIZ_ARGUMENT = {"rviz": ("false", "Also start RViz.")}
+RADIO_ARGUMENTS = {
+    "device": ("", "A radio's serial port, such as /dev/ttyACM0. Default: ranges come from topics."),
+    "baud": ("", "That port's speed. Default: that of `serial_radio`."),
+    "id": ("", "The id of the radio on that port, where its lines name none."),
+}
 
 _TRUE, _FALSE = ["true", "True", "1"], ["false", "False", "0"]
 
@@ -37,7 +42,12 @@ class Launch:
         return {name: self.values[name] for name in ("config", "anchors_file")}
 
     def node(
-        self, executable: str, parameters: Mapping[str, Any], name: str = "", vital: bool = False
+        self,
+        executable: str,
+        parameters: Mapping[str, Any],
+        name: str = "",
+        vital: bool = False,
+        remappings: Sequence[tuple[str, str]] = (),
     ) -> Any:
         """One of our nodes. When a `vital` one ends, as on a bad setting, the whole launch does."""
         clock = {"use_sim_time": True} if self.flag("use_sim_time") else {}  # Otherwise the config decides.
@@ -47,6 +57,7 @@ class Launch:
             name=name or executable,
             namespace=self.values["namespace"] or None,
             ros_arguments=ros_arguments({**parameters, **clock}),
+            remappings=list(remappings),
             output="screen",
             on_exit=Shutdown() if vital else None,
         )
@@ -55,6 +66,11 @@ class Launch:
         name = topic_id(check_id(robot))
         parameters = {**self.settings(), "id": robot, "input_namespace": inputs or f"robots/{name}"}
         return self.node("agent", parameters, f"agent_{name}", vital)
+
+    def radios(self) -> list[Any]:
+        if not self.values["device"]:
+            return []
+        return [self.node("serial_radio", {name: self.values[name] for name in RADIO_ARGUMENTS}, vital=True)]
 
     def viewers(self) -> list[Any]:
         if not self.flag("rviz"):

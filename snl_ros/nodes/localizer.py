@@ -5,7 +5,6 @@ and a third runs cold starts, so that a newcomer never stalls the robots already
 """
 
 import sys
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -18,6 +17,7 @@ from . import ros
 from .estimating import EstimatingNode
 from .intake import Intake
 from .outlets import Outlets
+from .pacing import Pacing, overload
 
 SWITCH_INTERVAL_S = 0.0005
 """How long a thread waits for Python's lock, as a tick does after each large numpy call. Usually 5 ms."""
@@ -27,9 +27,6 @@ POLL_PERIOD_S = 0.05
 
 BACKLOG_S = 0.15
 """After two ticks in a row overran by this, the next takes no ranges from further back."""
-
-SKIPPED_SHARE = 0.2
-"""Of the ticks since the last report. A busy computer skips a few; more than this is worth a warning."""
 
 
 class Localizer(EstimatingNode):
@@ -41,8 +38,7 @@ class Localizer(EstimatingNode):
         self.configure()
         check_available(self.settings)
         self._next: Future[None] | None = None
-        self._time, self._durations = 0.0, (0.0, 0.0)
-        self._reported = dict.fromkeys(("ticks", "ticks_skipped", "ranges_shed"), 0)
+        self._time, self._pacing, self._shed = 0.0, Pacing(), 0
         self.estimator = Tracker(self.settings, self.anchors, executor=self._cold_starts)
         self.outlets = Outlets(self, self.settings)
         self.intake = Intake(self, self.settings, self.anchors)
@@ -59,14 +55,11 @@ class Localizer(EstimatingNode):
 
     def warnings(self) -> dict[str, str]:
         found = super().warnings()
-        made, skipped, shed = (self.counts[name] - before for name, before in self._reported.items())
-        self._reported = {name: self.counts[name] for name in self._reported}
-        if skipped > SKIPPED_SHARE * (made + skipped):
-            found["overload"] = (
-                f"skipped {skipped} of {made + skipped} ticks; one took {1e3 * self._durations[1]:.0f} ms. "
-                "Lower `rate`, or use a faster solver"
-            )
-        if shed:
+        load = self._pacing.load(self.counts["ticks"], self.counts["ticks_skipped"])
+        if text := overload(load, self.settings.rate):
+            found["overload"] = text
+        before, self._shed = self._shed, self.counts["ranges_shed"]
+        if shed := self._shed - before:
             found["backlog"] = f"the tracker fell behind, so the oldest {shed} ranges were shed"
         return found
 
@@ -89,8 +82,13 @@ class Localizer(EstimatingNode):
             self.counts["ticks_skipped"] += 1
 
     def _tick(self) -> None:
-        began = time.monotonic()
-        self._without_backlog(self.intake.take()).feed(self.estimator)
+        with self._pacing.tick():
+            readings = self._without_backlog(self.intake.take())
+            readings.feed(self.estimator)
+            self.outlets.name_frames(readings.frames)
+            self._estimate()
+
+    def _estimate(self) -> None:
         before, self._time = self._time, ros.now(self)
         if self._time in (0.0, before) or self._closing:  # Simulated time may be paused, or not started.
             return
@@ -98,16 +96,17 @@ class Localizer(EstimatingNode):
         if not self._closing:
             self.publish(estimates, self.estimator)
         self.counts["ticks"] += 1
-        self._durations = self._durations[1], time.monotonic() - began
 
     def _without_backlog(self, readings: Readings) -> Readings:
         """`auto` works through every range, so one slow tick would make the next slower, without end."""
-        span, ranges = 1 / self.settings.rate + BACKLOG_S, readings.ranges
-        if self.settings.solver != "auto" or min(self._durations) < span or not len(ranges):
+        span, kept = 1 / self.settings.rate + BACKLOG_S, {}
+        if self.settings.solver != "auto" or min(self._pacing.durations) < span:
             return readings
-        kept = ranges[ranges.time > ranges.time.max() - span]
-        self.counts["ranges_shed"] += len(ranges) - len(kept)
-        return replace(readings, ranges=kept)
+        for name in ("ranges", "differences"):
+            if rows := getattr(readings, name):
+                kept[name] = rows[rows.time > rows.time.max() - span]
+                self.counts["ranges_shed"] += len(rows) - len(kept[name])
+        return replace(readings, **kept)
 
     def _reconfigure(self, changes: dict[str, Any]) -> None:
         settings = self.settings.updated(changes)

@@ -9,9 +9,11 @@ from typing import Any
 from rclpy.node import Node
 
 from ..formats.outputs import Scene, Topics
-from ..formats.outputs.topics import ROBOT_TOPICS, TF_TOPIC, TF_TYPE
+from ..formats.outputs.px4 import VEHICLE_ODOMETRY
+from ..formats.outputs.topics import TF_TOPIC, TF_TYPE
 from ..model import Estimates, InputError, SettingError, Settings
 from . import ros
+from .tf_watch import TfWatch
 
 ADVERTISED_ROBOTS = 64
 """Robots whose topics are listed before anyone subscribes. Thousands of idle topics would swamp discovery."""
@@ -28,6 +30,9 @@ class Outlets:
         self._node, self._topics, self._per_robot = node, Topics(ros.message_class, settings), robots
         self._fixed = self._open(self._topics.swarm_types() if swarm else {})
         self._fixed |= self._open_consumers() if robots else {}
+        self._watch = None
+        if self._topics.map_to_odom and TF_TOPIC in self._fixed:
+            self._watch = TfWatch(node, self._topics.map_to_odom)
         self._robots: dict[str, Any] = {}
         self._ids: tuple[str, ...] = ()
         self._surveyed_at = -math.inf
@@ -35,9 +40,16 @@ class Outlets:
 
     @property
     def warnings(self) -> dict[str, str]:
-        return {"collision": self._topics.collisions[0]} if self._topics.collisions else {}
+        if self._topics.map_to_odom and not self._watch:
+            return self._topics.warnings | {"map_to_odom": "output.map_to_odom needs tf2_msgs; source ROS 2"}
+        return self._topics.warnings
+
+    def name_frames(self, frames: Mapping[str, tuple[str, str]]) -> None:
+        self._topics.name_frames(frames)
 
     def publish(self, estimates: Estimates, scene: Scene | None = None) -> None:
+        if self._watch:
+            self._watch.poll()
         heard = {
             topic: out for topic, out in (self._fixed | self._robots).items() if out.get_subscription_count()
         }
@@ -59,16 +71,20 @@ class Outlets:
             ros.message_class(TF_TYPE)
         except InputError:
             types.pop(TF_TOPIC, None)
-        try:
-            return self._open(types)
-        except InputError as error:
-            raise SettingError(f"setting output.px4: {error}") from None
+        opened: dict[str, Any] = {}
+        for topic, kind in types.items():
+            try:
+                opened |= self._open({topic: kind})
+            except InputError as error:
+                autopilot = "px4" if kind == VEHICLE_ODOMETRY else "ardupilot"
+                raise SettingError(f"setting output.{autopilot}: {error}") from None
+        return opened
 
     def _survey(self) -> None:
         """Advertise for robots that came, and withdraw the topics of those that left once nobody listens."""
         self._surveyed_at = time.monotonic()
         offered = self._topics.robot_types() if self._per_robot else {}
-        wanted = set(itertools.islice(offered, ADVERTISED_ROBOTS * len(ROBOT_TOPICS)))
+        wanted = set(itertools.islice(offered, ADVERTISED_ROBOTS * len(self._topics.leaves())))
         if len(wanted) < len(offered):
             prefix = self._node.get_namespace().rstrip("/") + "/"
             graph = {name.removeprefix(prefix) for name, _ in self._node.get_topic_names_and_types()}

@@ -19,10 +19,17 @@ DRIVERS = {
     "nlink/LinktrackNodeframe4": "uint8 role; uint8 id; nlink/LinktrackNode4Tag[] tags",
     "nlink/LinktrackTag": "uint8 role; uint8 id; float32[8] dis_arr",
     "nlink/LinktrackAnchorframe0": "uint8 role; uint8 id; nlink/LinktrackTag[] nodes",
+    "nlink/LinktrackAoaNodeframe0": "uint8 role; uint8 id; nlink/LinktrackNode2[] nodes",
     "gtec1/Ranging": "int16 anchorId; int16 tagId; int32 range",
     "gtec2/Ranging": "int16 anchor_id; int16 tag_id; int32 range",
     "uwb_driver/UwbRange": "std_msgs/Header header; uint8 requester_id; uint8 responder_id; "
     "float32 distance; float32 distance_err; geometry_msgs/Point responder_location",
+    "viral/UwbRange": "std_msgs/Header header; uint8 requester_id; uint8 responder_id; uint8 antenna; "
+    "float32 distance; geometry_msgs/Point rqst_antenna_offset",
+    "cf_msgs/Tdoa": "std_msgs/Header header; int32 idA; int32 idB; float64 data",
+    "cf_msgs/Event": "uint8 idA; uint8 idB; float32 distanceDiff",
+    "px4_msgs/SensorCombined": "uint64 timestamp; float32[3] gyro_rad; "
+    "int32 accelerometer_timestamp_relative; float32[3] accelerometer_m_s2",
     "uwb_ros/RangeStamped": "std_msgs/Header header; float32 range; uint8 from_id; uint8 to_id; "
     "float32 covariance",
     "lps/RangeArray": "float32[] ranges; bool[] valid",
@@ -33,8 +40,10 @@ DRIVERS = {
     "marvelmind/BeaconPositionAddressed": "uint8 address; float64 x_m; float64 y_m; float64 z_m",
     "mrpt/Single": "float64 range; int32 id",
     "mrpt/ObservationRangeBeacon": "std_msgs/Header header; float64 sensor_std_range; "
-    "mrpt/Single[] sensed_data",
+    "float64 min_sensor_distance; float64 max_sensor_distance; mrpt/Single[] sensed_data",
     "pozyx/DeviceRange": "uint32 timestamp; uint32 distance; int16 RSS",
+    "acme/Beacon": "string id; float64 x; float64 y; float64 z; float64 distanceFromTag",
+    "acme/Report": "uint8 address; float32 max_range; float32 range_error; uint16 measured_distance_cm",
     "acme/Peer": "uint16 address; uint32 distance_cm; uint8 status",
     "acme/Scan": "uint16 own_id; float64 at; acme/Peer[] peers",
 }

@@ -60,7 +60,9 @@ class Client:
     def __init__(self, folder):
         self.namespace, self.folder, self.processes = f"/test_{uuid.uuid4().hex[:8]}", folder, []
         self._global = [
-            word for name in ("diagnostics", "clock", "tf") for word in ("-r", f"/{name}:={name}")
+            word
+            for name in ("diagnostics", "clock", "tf", "tf_static")
+            for word in ("-r", f"/{name}:={name}")
         ]
         self.node = self.new_node("client")
         self.executor = SingleThreadedExecutor()

@@ -1,7 +1,10 @@
 import time
+from functools import partial
 
 import numpy as np
-from sensor_msgs.msg import Range
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu, Range
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
@@ -79,3 +82,23 @@ def test_a_robot_reads_its_own_ranges_and_the_shared_anchors(client):
     assert first_range(client, intake, "robots/a/n_3/n_7/distance", Float64(data=2.5)) == ("3", "7", 2.5)
     client.until(anchors.get_subscription_count)
     assert [each.get_subscription_count() for each in others] == [0, 0, 0]
+
+
+def test_odometry_an_imu_and_an_initial_pose_arrive_and_an_unused_topic_is_not_called_silent(client):
+    inputs = {"wheels": {"topic": "odom", "preset": "odometry"}, "imu": {"topic": "imu", "preset": "imu"}}
+    intake = Intake(client.node, Settings(inputs=inputs), None)
+    odometry, imu, hint = Odometry(child_frame_id="base_link"), Imu(), PoseWithCovarianceStamped()
+    odometry.header.frame_id, odometry.pose.pose.position.y = "odom", 2.0
+    imu.linear_acceleration.z, imu.angular_velocity.x, hint.header.frame_id = 9.8, 0.5, "map"
+    for topic, message in (("odom", odometry), ("imu", imu), ("initialpose", hint)):
+        client.node.create_timer(0.05, partial(client.publisher(topic, type(message)).publish, message))
+
+    readings = client.until(lambda: (got := intake.take()).odometry and got.imu and got.hints and got)
+
+    assert (readings.odometry[0][2:], readings.frames) == (
+        ((0, 2, 0), (0, 0, 0, 1)),
+        {"tag0": ("odom", "base_link")},
+    )
+    assert (readings.imu[0][2:], readings.hints[0].id) == (((0, 0, 9.8), (0.5, 0, 0)), "tag0")
+    silent = client.until(lambda: intake.health().warnings.get("silent"))
+    assert "/ranges for" in silent and "range_batches" not in silent and "initialpose" not in silent

@@ -1,9 +1,16 @@
+import math
+import time
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from rclpy.time import Time
+from sensor_msgs.msg import NavSatFix
 
 from snl_ros.formats.outputs import Messages
-from snl_ros.model import Estimates, Settings, Status
+from snl_ros.model import Estimates, InputError, Poses, Settings, Status
+from snl_ros.nodes import ros
 from snl_ros.nodes.outlets import ADVERTISED_ROBOTS, Outlets
 
 
@@ -11,6 +18,22 @@ def swarm(ids):
     count = len(ids)
     positions, covariances = np.arange(3.0 * count).reshape(count, 3), np.tile(np.eye(3), (count, 1, 1))
     return Estimates(tuple(ids), positions, covariances, (Status.OK,) * count, np.ones(count, bool), 1.0)
+
+
+def rover():
+    """Now. Its odometry frame lies at (4, 5) and is turned by a quarter."""
+    yes, quarter = np.ones(1, bool), np.array([[0, 0, math.sqrt(0.5), math.sqrt(0.5)]])
+    poses = Poses(
+        yes, quarter, np.eye(3)[None] / 100, yes, np.zeros((1, 3)), np.array([[4, 5, 0, math.pi / 2]])
+    )
+    return replace(swarm("a"), time=time.time(), poses=poses)
+
+
+def transform(parent, child, x=0.0):
+    made = TransformStamped(child_frame_id=child)
+    made.header.frame_id, made.header.stamp = parent, Time(seconds=time.time()).to_msg()
+    made.transform.translation.x = x
+    return made
 
 
 def robot_topics(client):
@@ -57,4 +80,53 @@ def test_tf_is_sent_where_its_message_is_installed(client):
 def test_px4_is_fed_where_its_message_is_installed(client):
     kind = pytest.importorskip("px4_msgs.msg").VehicleOdometry
     outlets = Outlets(client.node, Settings().updated({"output.px4.a": "fmu/in/odometry"}))
-    assert list(first_message(client, outlets, swarm("a"), "fmu/in/odometry", kind).position) == [1, 0, -2]
+    message = first_message(client, outlets, rover(), "fmu/in/odometry", kind)
+    assert (list(message.position), abs(message.q[0])) == ([1, 0, -2], pytest.approx(1))
+
+
+def test_ardupilot_and_a_consumer_of_fixes_are_fed(client):
+    (anchors := client.folder / "anchors.csv").write_text("id,latitude,longitude,altitude\nA,48,11,500\n")
+    settings = Settings(anchors_file=str(anchors)).updated({"output.ardupilot.a": "vision_pose/pose_cov"})
+    outlets = Outlets(client.node, settings)
+    pose = first_message(client, outlets, rover(), "vision_pose/pose_cov", PoseWithCovarianceStamped).pose
+    fix = first_message(client, outlets, rover(), "robots/a/fix", NavSatFix)
+    assert (pose.pose.orientation.z, sum(pose.covariance[21::7])) == pytest.approx(
+        (math.sqrt(0.5), 0.01), 1e-4
+    )
+    assert (fix.latitude, fix.longitude, fix.altitude) == pytest.approx((48.000009, 11, 502), abs=1e-6)
+
+
+def test_without_tf2_msgs_the_missing_transform_is_explained(client, monkeypatch):
+    def message_class(name, real=ros.message_class):
+        if name.startswith("tf2_msgs"):
+            raise InputError("not installed")
+        return real(name)
+
+    monkeypatch.setattr(ros, "message_class", message_class)
+    outlets = Outlets(client.node, Settings().updated({"output.map_to_odom": True}))
+    outlets.publish(rover())
+    assert "needs tf2_msgs" in outlets.warnings["map_to_odom"]
+
+
+def test_tf2_finds_the_base_in_the_map_at_its_newest_odometry(client):
+    tf2 = pytest.importorskip("tf2_ros")
+    outlets, tree = Outlets(client.node, Settings().updated({"output.map_to_odom": True})), tf2.Buffer()
+    tf2.TransformListener(tree, client.node)
+    outlets.name_frames({"a": ("wheels", "base_link")})
+    client.node.create_timer(0.05, lambda: outlets.publish(rover()))
+    client.until(lambda: tree.can_transform("map", "wheels", Time(seconds=time.time())))
+    end = time.time() + 1.5  # Long enough to hear its own transforms, which it must not take for a rival's.
+    client.until(lambda: time.time() > end)
+    tree.set_transform(newest := transform("wheels", "base_link", x=2.0), "driver")
+    at = tree.lookup_transform("map", "base_link", Time.from_msg(newest.header.stamp)).transform.translation
+    assert ((at.x, at.y), outlets.warnings) == (pytest.approx((4, 7)), {})
+
+
+@pytest.mark.parametrize(("topic", "parent"), [("/tf", "map"), ("/tf_static", "world")])
+def test_a_frame_that_another_node_publishes_is_left_to_it(client, topic, parent):
+    kind = pytest.importorskip("tf2_msgs.msg").TFMessage
+    outlets = Outlets(client.node, Settings().updated({"output.map_to_odom": True}))
+    rival = client.publisher(topic, kind, latched=True)
+    client.node.create_timer(0.05, lambda: rival.publish(kind(transforms=[transform(parent, "odom")])))
+    client.until(lambda: outlets.publish(rover()) or outlets.warnings)
+    assert f"{parent} -> odom;" in outlets.warnings["map_to_odom a"]

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 
-from snl_ros.model import Settings, Status
+from snl_ros.formats.outputs import Topics
+from snl_ros.model import Estimates, Poses, Settings, Status
+from snl_ros.nodes import ros
 from snl_ros.nodes.reports import Reports
 
 
@@ -51,3 +55,20 @@ def test_what_no_agent_would_send_is_refused(fault):
     with pytest.raises(ValueError):
         report(reports, **{"robot": "a", "time": 1, **fault})
     assert not len(reports.at(1))
+
+
+def test_a_heading_a_reason_and_the_links_pass_through_the_ground_station():
+    spread, yes = 0.01 * np.eye(3)[None], np.ones(1, bool)
+    facing = np.array([[0, 0, 0.6, 0.8]])
+    poses = Poses(yes, facing, spread, yes, np.zeros((1, 3)), np.full((1, 4), np.nan))
+    told = Estimates(("a",), np.zeros((1, 3)), spread, (Status.STALE,), yes, 5.0, np.eye(3)[:1], spread)
+    told = replace(told, poses=poses, reasons=("no range for 2 s",), links=np.array([3]))
+    sent, reports = dict(Topics(ros.message_class, Settings()).messages(told)), Reports(Settings(), 3)
+    reports.add(sent["robots/a/status"], sent["robots/a/odometry"], 5.0)
+    heard = reports.at(5.5)
+    assert (heard.positions, heard.poses.orientations) == (
+        pytest.approx(np.eye(3)[:1] / 2),
+        pytest.approx(facing),
+    )
+    assert (heard.reasons, list(heard.links)) == (told.reasons, [3])
+    assert reports.at(9).poses is None

@@ -44,8 +44,7 @@ class Bag:
         self._path = self._path.parent if self._path.name == "metadata.yaml" else self._path
         self._folder = self._path if self._path.is_dir() else self._path.parent
         self._lost: list[str] = []
-        self._decoders: dict[tuple[str, str], Decoder] = {}
-        self._ros1 = False
+        self._decoders: dict[tuple[Any, ...], Decoder] = {}
         with ExitStack() as self._scratch:
             self._storages = [storage for file in self._files() if (storage := self._open(file))]
             self._parts = [part for storage in self._storages for part in storage.parts]
@@ -118,7 +117,7 @@ class Bag:
 
     def _decoder(self, channel: Channel) -> Decoder:
         if channel[1:] not in self._decoders:
-            self._decoders[channel[1:]] = Decoder(channel, self._folder, ros1=self._ros1)
+            self._decoders[channel[1:]] = Decoder(channel, self._folder)
         return self._decoders[channel[1:]]
 
     def _files(self) -> list[Path]:
@@ -151,7 +150,6 @@ class Bag:
         opener = _opener(file)
         if opener is None and not self._path.is_dir():
             raise InputError(f"{self.name} is not a bag (ROS 1 format 2.0, sqlite3 or MCAP)")
-        self._ros1 = opener is ros1.open_ros1
         try:
             if opener is not None:
                 return opener(file)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import os
+import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ from ...model import InputError
 from .storage import Channel, decompress
 
 _ZSTD = b"\x28\xb5\x2f\xfd"
-_IDL_SEPARATOR = "=" * 80 + "\nIDL: "
+_IDL_SEPARATOR = re.compile(r"={80}\nIDL: .*\n")
 
 # Only bags from before Iron lack definitions, so Humble's come first. `Range` and `Marker` have changed.
 _DISTRIBUTIONS = ("ROS2_HUMBLE", "ROS2_JAZZY", "ROS2_FOXY")
@@ -35,8 +37,8 @@ def standard_types(distribution: str) -> Any:
 class Decoder:
     """Decodes one type. `folder` is the bag's, in which the user may put `.msg` files."""
 
-    def __init__(self, channel: Channel, folder: Path, *, ros1: bool) -> None:
-        self._type, self._folder, self._ros1 = channel.type, folder, ros1
+    def __init__(self, channel: Channel, folder: Path) -> None:
+        self._type, self._folder, self._ros1 = channel.type, folder, channel.is_ros1
         self._untried = self._stores(channel.definition)
         self._tried: list[Callable[[bytes, str], Any]] = []
         self._failure = (
@@ -64,15 +66,21 @@ class Decoder:
 
     def _stores(self, definition: str) -> Iterator[Any]:
         typesys = import_typesys()
-        try:
+        with self._noting_failure(typesys):
             if definition:
                 yield _store(typesys, _parse(typesys, definition, self._type))
-            if self._ros1:
-                return
+        if self._ros1:
+            return
+        with self._noting_failure(typesys):
             if self._type in standard_types(_DISTRIBUTIONS[0]).types:
                 yield from map(standard_types, _DISTRIBUTIONS)
             elif types := self._from_files(typesys):
                 yield _store(typesys, types)
+
+    @contextmanager
+    def _noting_failure(self, typesys: Any) -> Iterator[None]:
+        try:
+            yield
         except typesys.TypesysError as error:
             self._failure = f"the definition of {self._type} cannot be read: {str(error).splitlines()[0]}"
 
@@ -104,16 +112,26 @@ def _held_types(value: Any) -> Iterator[str]:
 
 
 def _parse(typesys: Any, definition: str, name: str) -> dict[str, Any]:
-    if not definition.startswith(_IDL_SEPARATOR):
-        is_idl = "module " in definition and "};" in definition
-        return dict(
-            typesys.get_types_from_idl(definition) if is_idl else typesys.get_types_from_msg(definition, name)
-        )
-    files = (piece.partition("\n")[2] for piece in definition.split(_IDL_SEPARATOR)[1:])
-    return {key: value for text in files for key, value in typesys.get_types_from_idl(text).items()}
+    if not ("module " in definition and "};" in definition):
+        return dict(typesys.get_types_from_msg(definition, name))
+    # rosbag2 puts each included file after a separator, so the lines that include them can go.
+    files = _IDL_SEPARATOR.split(re.sub(r"(?m)^\s*#\s*(include|pragma).*", "", definition))
+    return {
+        key: value
+        for text in files
+        if text.strip()
+        for key, value in typesys.get_types_from_idl(text).items()
+    }
 
 
 def _store(typesys: Any, types: dict[str, Any]) -> Any:
+    """With the standard types that `types` hold and do not define."""
+    unchecked = list(types)
+    while unchecked:
+        for held in set(_held_types(types[unchecked.pop()][1])) - types.keys():
+            if held in (standard := standard_types(_DISTRIBUTIONS[0]).fielddefs):
+                types[held] = standard[held]
+                unchecked.append(held)
     store = typesys.get_typestore(typesys.Stores.EMPTY)
     store.register(types)
     return store

@@ -94,9 +94,8 @@ def _channel(fields: dict[bytes, bytes], data: bytes) -> Channel:
     details = _fields(data)
     package, _, name = details[b"type"].decode().partition("/")
     definition = details[b"message_definition"].decode(errors="replace")
-    return Channel(
-        "/" + fields[b"topic"].decode().lstrip("/"), f"{package}/msg/{name.rpartition('/')[2]}", definition
-    )
+    kind = f"{package}/msg/{name.rpartition('/')[2]}"
+    return Channel("/" + fields[b"topic"].decode().lstrip("/"), kind, definition, is_ros1=True)
 
 
 def _time(stamp: bytes) -> int:

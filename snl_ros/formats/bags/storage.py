@@ -32,6 +32,8 @@ class Channel(NamedTuple):
     topic: str
     type: str
     definition: str = ""
+    is_ros1: bool = False
+    """Whether its messages are serialized as in ROS 1, and not as CDR."""
 
 
 Record: TypeAlias = tuple[int, Channel, bytes]

@@ -15,7 +15,15 @@ from ..inputs.presets import recognised
 from .bag import Bag
 from .poses import pose_topics
 
-_ALTITUDE_TYPES = {"sensor_msgs/msg/Range": "rangefinder", "sensor_msgs/msg/FluidPressure": "barometer"}
+# What a topic can be used for, if the config names it.
+_USES = {
+    "sensor_msgs/msg/Range": "altitude, if an input names it with an id (rangefinder)",
+    "sensor_msgs/msg/FluidPressure": "altitude, if an input names it with an id (barometer)",
+    "sensor_msgs/msg/NavSatFix": "a moving anchor, if an input names it with an id (pose)",
+    "nav_msgs/msg/Odometry": "poses; odometry, if an input names it with `preset: odometry`",
+    "sensor_msgs/msg/Imu": "an IMU, if an input names it with `preset: imu`",
+    "px4_msgs/msg/SensorCombined": "an IMU, if an input names it with `preset: imu`",
+}
 
 
 @dataclass
@@ -33,7 +41,7 @@ def survey_bag(bag: Bag) -> Survey:
     samples = bag.samples((topic.name for topic in bag.topics), survey.notes.__setitem__)
     survey.notes |= dict.fromkeys(pose_topics(bag), "poses")
     known: dict[tuple[str, str], list[str]] = defaultdict(list)
-    guesses: dict[str, dict[str, str]] = {}
+    guesses: dict[tuple[tuple[str, str], ...], list[str]] = defaultdict(list)
     for topic, kind, _ in bag.topics:
         if topic not in samples:
             continue
@@ -43,18 +51,20 @@ def survey_bag(bag: Bag) -> Survey:
             known[presets[0], kind].append(topic)
             survey.notes[topic] = f"{'anchors' if inputs.carries_anchors(topic) else 'ranges'} ({presets[0]})"
         elif guess := _without_ids(topic, kind, samples[topic]) or guess_mapping(topic, samples[topic]):
-            guesses[topic] = {"topic": topic, **guess}
-        elif kind in _ALTITUDE_TYPES:
-            survey.notes[topic] = f"altitude, if an input names it with an id ({_ALTITUDE_TYPES[kind]})"
+            guesses[tuple(guess.items())].append(topic)
+        elif kind in _USES:
+            survey.notes[topic] = _USES[kind]
     for (preset, _), topics in known.items():
         others = [topic.name for topic in bag.topics if topic.name not in topics]
         for pattern in _patterns(topics, others):
             _add(survey, preset, {"topic": pattern, "preset": preset})
     has_ranges = any(note.startswith("ranges") for note in survey.notes.values())
-    for topic, guess in guesses.items():
-        survey.notes[topic] = "perhaps ranges"
-        if not has_ranges:
-            survey.guessed.add(_add(survey, topic, guess))
+    for entries, topics in guesses.items():
+        guess, others = dict(entries), [topic.name for topic in bag.topics if topic.name not in topics]
+        holds = "time differences" if guess.get("preset") == "tdoa" else "ranges"
+        survey.notes |= dict.fromkeys(topics, f"perhaps {holds}")
+        for pattern in [] if has_ranges else _patterns(topics, others):
+            survey.guessed.add(_add(survey, pattern, {"topic": pattern, **guess}))
     return survey
 
 

@@ -12,6 +12,9 @@ from ...model import InputError, Positions, Ranges
 from ..files import PathLike
 from .decode import standard_types
 
+LATCHED = ("anchors", "tf_static")
+"""Topics that are written once, so that a node which starts after the player must still get them."""
+
 
 class BagWriter:
     """A new bag in MCAP, as Jazzy records. Make its messages with `classes`, as `formats.outputs` does."""
@@ -39,10 +42,30 @@ class BagWriter:
             raise InputError(f"a bag cannot hold the time {time:g}, which is before 0")
         if topic not in self._connections:
             name = "/" + topic.lstrip("/")
-            self._connections[topic] = self._writer.add_connection(name, kind, typestore=self._types)
+            profiles = [_latched()] if name.rpartition("/")[2] in LATCHED else []
+            self._connections[topic] = self._writer.add_connection(
+                name, kind, typestore=self._types, offered_qos_profiles=profiles
+            )
         # The product of a date and 1e9 would be rounded to hundreds of nanoseconds.
         nanoseconds = int(time) * 10**9 + round(time % 1 * 1e9)
         self._writer.write(self._connections[topic], nanoseconds, self._types.serialize_cdr(message, kind))
+
+
+def _latched() -> Any:
+    from rosbags import interfaces as qos
+
+    unlimited = qos.QosTime(9223372036, 854775807)  # As rosbag2 records it.
+    return qos.Qos(
+        history=qos.QosHistory.KEEP_LAST,
+        depth=1,
+        reliability=qos.QosReliability.RELIABLE,
+        durability=qos.QosDurability.TRANSIENT_LOCAL,
+        deadline=unlimited,
+        lifespan=unlimited,
+        liveliness=qos.QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=unlimited,
+        avoid_ros_namespace_conventions=False,
+    )
 
 
 def write_ranges_bag(

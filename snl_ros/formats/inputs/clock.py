@@ -23,6 +23,9 @@ MAX_LATE_S = 60.0
 FROZEN_S = 0.25
 """Messages of one round may share a stamp for this long. After that the sender's clock has stopped."""
 
+MAX_DRIFT = 1e-3
+"""How fast two clocks may part, in s/s: ten times a poor crystal's error."""
+
 SAME_CLOCK_S = 0.1
 """A bag's stamps that lag its receipts by less are only delayed, and need no shift."""
 
@@ -90,3 +93,27 @@ class Clock:
         if stamp < FIRST_DATE_S <= received:
             return received, "are not dates (a device's uptime, or simulated time without use_sim_time)"
         return received, f"are {abs(lag):.3g} s {'behind' if lag > 0 else 'ahead of'} the clock"
+
+
+class Intervals:
+    """Moves stamps on another clock to the receiver's, and keeps the intervals between them.
+
+    Odometry and an IMU are integrated over those intervals, and their messages arrive in bursts. The message
+    that was held up least tells the offset between the clocks.
+    """
+
+    def __init__(self) -> None:
+        self._last: dict[Hashable, tuple[float, float]] = {}
+        """By sender, a stamp and the time that it was given."""
+
+    def reset(self) -> None:
+        self._last.clear()
+
+    def time(self, sender: Hashable, stamp: float, received: float) -> float:
+        before, then = self._last.get(sender, (math.nan, math.nan))
+        expected = then + (stamp - before) * (1 + MAX_DRIFT)
+        time = min(expected, received) if stamp > before and expected > received - MAX_LAG_S else received
+        if len(self._last) > MAX_LINKS:
+            self._last.clear()
+        self._last[sender] = stamp, time
+        return time

@@ -2,36 +2,45 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections import Counter, deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, OrderedDict, deque
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
-import numpy as np
-
-from ...model import Altitude, InputError, Positions, Range, Ranges
+from ...model import Altitude, Positions, Range, Ranges, Settings
 from ...model.body import Imu, Odometry, PoseHint
 from ...model.differences import TimeDifference, TimeDifferences
 from ...model.ids import check_id
-from ...model.limits import MAX_ANCHORS, MAX_COORDINATE_M, MAX_LINKS, MAX_RANGE_M, MAX_WAITING_RANGES
-from ...model.settings.tracking import Mount
+from ...model.limits import MAX_COORDINATE_M, MAX_LINKS, MAX_RANGE_M, MAX_WAITING_RANGES
+from ..geodesy import Datum
+from ..tables import read_datum
 from ..tables.read import renamed
+from .anchors import Anchors
+from .bodies import Bodies
 from .readings import Readings
 
-MOVING_TIMEOUT_S = 3.0
-"""A moving anchor whose poses stop for this long is an anchor no more. GPS reports once a second or more."""
-
-MOVING_UPDATES = 5
-"""An anchor is moving after this many changes in a row. Fewer may be someone correcting its position."""
+REMEMBERED_VALUES = 4096
+"""Values that are held against another topic's: a second of six anchors at 100 Hz, for several drones."""
 
 
 class Collector:
-    """Checks, renames and holds what decoders find. Whatever it drops, it counts."""
+    """Checks, renames and holds what decoders find. Whatever it drops, it counts.
 
-    def __init__(self, aliases: Mapping[str, str], fixed_anchors: Iterable[str]) -> None:
+    `anchors` are those of the anchors file. Methods take ids as the driver gives them, unless they say not.
+    """
+
+    def __init__(self, settings: Settings, anchors: Positions | None = None) -> None:
+        self.settings = settings
         self.counts: Counter[str] = Counter()
-        self._aliases, self._fixed = aliases, frozenset(fixed_anchors)
+        self.warnings: dict[str, str] = {}
+        """What decoders have to say. Whoever reports them clears them."""
+        self.anchors = Anchors(anchors.ids if anchors else ())
+        self.bodies = Bodies(settings.radios)
+        self.posed: dict[str, bool] = {}
+        """The anchors that a robot's poses place, and whether the config says that this is meant."""
         self._names: dict[str, str] = {}
+        self._senders: OrderedDict[Hashable, object] = OrderedDict()
         self._rows: deque[Range] = deque(maxlen=MAX_WAITING_RANGES)
         self._batches: deque[Ranges] = deque()
         self._batched = 0
@@ -40,61 +49,42 @@ class Collector:
         self._odometry: deque[Odometry] = deque(maxlen=MAX_WAITING_RANGES)
         self._imu: deque[Imu] = deque(maxlen=MAX_WAITING_RANGES)
         self._hints: dict[str, PoseHint] = {}
-        self._radios: dict[str, Mount] = {}
-        self._frames: dict[str, tuple[str, str]] = {}
-        self._anchors: dict[str, tuple[float, ...]] = {}
-        """x, y, z and sigma."""
-        self._before: dict[str, tuple[float, ...] | None] = {}
-        """The anchors that were touched since the last `take`, as they were then."""
-        self._moves: dict[str, tuple[int, float]] = {}
-        """How many times in a row an anchor has moved, and when last."""
+
+    @functools.cached_property
+    def datum(self) -> Datum | None:
+        """That of the anchors file. With no such file, the first satellite fix sets it."""
+        return read_datum(self.settings.anchors_file) if self.settings.anchors_file else None
+
+    @property
+    def heard(self) -> Collection[str]:
+        """Every id so far, after renaming."""
+        return self._names.values()
 
     def name(self, raw: str) -> str:
         if raw not in self._names:
             if len(self._names) > MAX_LINKS:
                 self._names.clear()
-            self._names[raw] = self._aliases.get(raw) or check_id(raw)
+            self._names[raw] = self.settings.aliases.get(raw) or check_id(raw)
         return self._names[raw]
 
     def is_anchor(self, raw: str) -> bool:
-        return self.name(raw) in self._anchors or self.name(raw) in self._fixed
+        return self.name(raw) in self.anchors
+
+    def is_copy(self, value: Hashable, sender: object) -> bool:
+        """Whether another sender has just given this very value."""
+        if len(self._senders) > REMEMBERED_VALUES:
+            self._senders.popitem(last=False)
+        return self._senders.setdefault(value, sender) is not sender
 
     def add_range(self, source: str, target: str, distance: float, sigma: float, time: float) -> None:
         source, target = self.name(source), self.name(target)
-        if not 0 < distance < MAX_RANGE_M or source == target:
-            self.counts["dropped_failed"] += 1
-            return
-        self._hold(self._rows, Range(source, target, distance, sigma, time))
-
-    def add_difference(self, tag: str, a: str, b: str, difference: float, sigma: float, time: float) -> None:
-        tag, a, b = self.name(tag), self.name(a), self.name(b)
-        if abs(difference) < MAX_RANGE_M and len({tag, a, b}) == 3:
-            self._hold(self._differences, TimeDifference(tag, a, b, difference, sigma, time))
+        if 0 < distance < MAX_RANGE_M and source != target:
+            self._hold(self._rows, Range(source, target, distance, sigma, time))
         else:
             self.counts["dropped_failed"] += 1
 
-    def add_odometry(self, odometry: Odometry, frames: tuple[str, str]) -> None:
-        """Like an IMU's sample and a hint, it bears an id that `name` gave."""
-        self._hold(self._odometry, odometry)
-        if self._frames.get(odometry.id) != frames:
-            self._frames = self._frames | {odometry.id: frames}
-
-    def add_imu(self, sample: Imu) -> None:
-        self._hold(self._imu, sample)
-
-    def add_hint(self, hint: PoseHint) -> None:
-        self._hints[hint.id] = hint
-
-    def set_radio(self, radio: str, mount: Mount) -> None:
-        self._radios[radio] = mount
-
-    def _hold(self, queue: deque[Any], row: object) -> None:
-        if len(queue) == MAX_WAITING_RANGES:
-            self.counts["ranges_shed"] += 1
-        queue.append(row)
-
     def add_batch(self, ranges: Ranges) -> None:
-        ranges = renamed(ranges, self._aliases)
+        ranges = renamed(ranges, self.settings.aliases)
         usable = ranges.usable()
         self.counts["dropped_failed"] += len(ranges) - int(usable.sum())
         if usable.any():
@@ -105,71 +95,58 @@ class Collector:
             self._batched -= shed
             self.counts["ranges_shed"] += shed
 
+    def add_difference(self, tag: str, a: str, b: str, difference: float, sigma: float, time: float) -> None:
+        tag, a, b = self.name(tag), self.name(a), self.name(b)
+        if abs(difference) < MAX_RANGE_M and len({tag, a, b}) == 3:
+            self._hold(self._differences, TimeDifference(tag, a, b, difference, sigma, time))
+        else:
+            self.counts["dropped_failed"] += 1
+
     def add_altitude(self, robot: str, z: float, sigma: float, time: float) -> None:
         if abs(z) < MAX_COORDINATE_M:
             self._altitudes.append(Altitude(self.name(robot), z, sigma, time))
         else:
             self.counts["dropped_failed"] += 1
 
-    def set_anchor(
-        self, raw: str, position: Sequence[float], sigma: float, time: float | None = None
-    ) -> None:
-        """With a `time`, it comes from a stream of poses, and lapses if it moves and the stream stops."""
-        name, entry = self.name(raw), (*position, sigma)
-        if name in self._fixed:
-            return
-        if entry == self._anchors.get(name):
-            self._moves.pop(name, None)
-            return
-        if not all(abs(value) < MAX_COORDINATE_M for value in position) or not 0 <= sigma < MAX_RANGE_M:
-            raise InputError(f'the position or the uncertainty of anchor "{name}" is not finite')
-        if name not in self._anchors and len(self._anchors) + len(self._fixed) >= MAX_ANCHORS:
-            raise InputError(f'anchor "{name}" is past the limit of {MAX_ANCHORS:,} anchors')
-        self._before.setdefault(name, self._anchors.get(name))
-        self._anchors[name] = entry
-        if time is not None:
-            self._moves[name] = self._moves.get(name, (0, time))[0] + 1, time
+    def add_odometry(self, odometry: Odometry) -> None:
+        """Like an IMU's sample and a hint, it bears an id that `name` gave."""
+        self._hold(self._odometry, odometry)
+
+    def add_imu(self, sample: Imu) -> None:
+        self._hold(self._imu, sample)
+
+    def add_hint(self, hint: PoseHint) -> None:
+        self._hints[hint.id] = hint
+
+    def _hold(self, queue: deque[Any], row: object) -> None:
+        if len(queue) == MAX_WAITING_RANGES:
+            self.counts["ranges_shed"] += 1
+        queue.append(row)
+
+    def set_anchor(self, raw: str, position: Sequence[float]) -> None:
+        """One that stands, and is known exactly."""
+        self.anchors.place(self.name(raw), position)
 
     def remove_anchor(self, raw: str) -> None:
-        self._remove(self.name(raw))
-
-    def _remove(self, name: str) -> None:
-        self._moves.pop(name, None)
-        if name in self._anchors and self._before.setdefault(name, self._anchors.pop(name)) is None:
-            del self._before[name]
-
-    def expire_anchors(self, now: float) -> list[str]:
-        """Remove and name the moving anchors that have fallen silent."""
-        silent = [name for name, (_, last) in self._moves.items() if now - last > MOVING_TIMEOUT_S]
-        lapsed = [name for name in silent if self._moves.pop(name)[0] > MOVING_UPDATES]
-        for name in lapsed:
-            self._remove(name)
-        return lapsed
+        self.anchors.remove(self.name(raw))
 
     def take(self) -> Readings:
-        batches = [*self._batches, *([Ranges.of(self._rows)] if self._rows else [])]
-        changed = [name for name, before in self._before.items() if self._anchors.get(name) != before]
-        present = tuple(name for name in changed if name in self._anchors)
-        values = np.array([self._anchors[name] for name in present])
         readings = Readings(
-            Ranges.join(batches),
-            Positions(present, values[:, :3], values[:, 3]) if present else None,
-            tuple(name for name in changed if name not in self._anchors),
+            Ranges.join([*self._batches, *([Ranges.of(self._rows)] if self._rows else [])]),
+            *self.anchors.take(),
             tuple(self._altitudes),
             tuple(self._odometry),
             tuple(self._imu),
             TimeDifferences.of(self._differences) if self._differences else None,
             tuple(self._hints.values()),
-            self._radios,
-            self._frames,
+            self.bodies.take(),
+            self.bodies.frames,
         )
-        self._radios = {}
-        self._before.clear()
         self.forget_measurements()
         return readings
 
     def forget_measurements(self) -> None:
-        """Anchors stay: a latched message will not come again."""
+        """Anchors and radios stay: a latched message will not come again."""
         for queue in (self._rows, self._batches, self._altitudes, self._differences):
             queue.clear()
         for motion in (self._odometry, self._imu, self._hints):

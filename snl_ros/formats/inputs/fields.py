@@ -158,8 +158,8 @@ def _as_number(value: Any) -> float:
 def template(text: str, parts: Mapping[str, str]) -> Getter:
     """An id such as `tag{id}`.
 
-    Braces hold a part of the topic's name, a field, `index`, `index+4`, or `TEST?text` for text that
-    stands only where the test holds. After a field, `:04X` formats its number.
+    Braces hold a part of the topic's name, a field, `index`, `index+4`, `(index-1)%8`, or `TEST?text` for
+    text that stands only where the test holds. After a field, `:04X` formats its number.
     """
     pieces = re.split(r"\{([^{}]*)\}", text)
     if re.search(r"[{}]", "".join(pieces[::2])):
@@ -179,6 +179,9 @@ def _fixed(text: str) -> Getter:
 def _placeholder(text: str, parts: Mapping[str, str]) -> Getter:
     if text in parts:
         return _fixed(parts[text])
+    if ring := re.fullmatch(r"\(index([-+]\d+)\)%([1-9]\d*)", text.replace(" ", "")):
+        step, size = int(ring[1]), int(ring[2])
+        return lambda message, index: str((index[-1] + step) % size)
     if place := re.fullmatch(r"index(?:\s*([-+])\s*(\d+))?", text):
         first = int(place[1] + place[2]) if place[1] else 0
         return lambda message, index: str(index[-1] + first)
@@ -213,3 +216,8 @@ def point(value: Any) -> tuple[float, float, float]:
     else:
         x, y, z = value.x, value.y, value.z
     return float(x), float(y), float(z)
+
+
+def frame_of(message: Any) -> str:
+    """Empty for a message with no header. ROS 1 began some frames with a slash."""
+    return str(getattr(getattr(message, "header", None), "frame_id", "")).lstrip("/")

@@ -7,12 +7,15 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ...model import InputError, SettingError
+from ...model.body import DEFAULT_ROBOT
 from ...model.settings.inputs import Input
 from ..yaml_text import read_yaml
 from .fields import FieldPath
-from .mapping import FieldMapping
+from .mapping import ID_SETTINGS, FieldMapping
+from .motion import READERS
 from .patterns import compile_pattern, is_pattern, match_message, match_topic
 
 STANDARD = {
@@ -25,10 +28,8 @@ STANDARD = {
 NONE = "none"
 """As a field, it switches off the preset's. As the preset, it keeps any preset from taking the topic."""
 
-LONE_TAG = "tag0"
-"""What `{namespace}` gives for a topic that has none."""
-
-ID_SETTINGS = ("from_id", "to_id", "id")
+ONLY_BY_NAME = ("tdoa", *READERS)
+"""Presets that no message chooses by itself."""
 
 
 @functools.cache
@@ -38,7 +39,7 @@ def presets() -> dict[str, list[Input]]:
 
 
 def has_paths(spec: Input) -> bool:
-    return bool(spec.range or spec.altitude or spec.position)
+    return bool(spec.range or spec.altitude or spec.position or spec.difference or spec.acceleration)
 
 
 @dataclass(frozen=True)
@@ -55,15 +56,31 @@ class Candidate:
         changes = self.own.changed()
         if self.own.sigma and not self.own.variance:
             changes["variance"] = ""
-        changes |= {name: f"{{{name}}}" for name in ID_SETTINGS if name in self.parts and name not in changes}
+        kept = (name for name in (*ID_SETTINGS, "robot") if name in self.parts and name not in changes)
+        changes |= {name: f"{{{name}}}" for name in kept}
         return self.form.updated({key: "" if value == NONE else value for key, value in changes.items()})
 
     def check_ids(self) -> None:
         spec = self.spec
         if spec.range and not (spec.link or (spec.from_id and spec.to_id)):
             raise InputError("the message does not say which radios it is about; set from_id and to_id")
-        if not spec.id and (spec.altitude or (spec.position and not spec.to_id)):
+        if spec.difference and not (spec.a_id and spec.b_id):
+            raise InputError("the message does not say which anchors it is about; set a_id and b_id")
+        if spec.preset == "tf_static" and not (spec.robot or spec.id):
+            raise InputError("static TF does not say which robot carries the radios; set robot")
+        if spec.preset in ("odometry", "imu"):
+            if not spec.id and (is_pattern(self.own.topic) or not self.own.topic):
+                raise InputError("it may read several robots; set id, or write {id} in the topic")
+        elif not spec.id and (spec.altitude or (spec.position and not spec.to_id)):
             raise InputError("the message does not say whom it is about; set id")
+
+    def decoder(self, spec: Input) -> Any:
+        """For a `spec` with fields, or with a reader of its own."""
+        if spec.preset in READERS:
+            return READERS[spec.preset](spec, self.parts)
+        if spec.acceleration:
+            raise InputError("an IMU needs `preset: imu`")
+        return FieldMapping(spec, self.parts, is_meant=bool(self.own.preset))
 
 
 def recognised(topic: str, type_name: str) -> list[Candidate]:
@@ -77,20 +94,28 @@ def configured(own: Input, topic: str, type_name: str, namespace: str) -> list[C
     parts = match_topic(own.topic, topic, namespace) if own.topic else {}
     if parts is None or not match_message(own.message, type_name):
         return None
-    if own.preset == NONE or (has_paths(own) and not own.preset):
+    if own.preset == NONE or (has_paths(own) and not own.preset) or own.difference:
         return [_candidate(Input(), own, topic, parts)]
     forms = [form for form in _forms(own.preset) if match_message(form.message, type_name)]
     if not own.topic and not own.message:
         return [_candidate(form, own, topic, parts) for form in forms if _is_at(form, topic)] or None
-    if not own.preset or is_pattern(own.topic):
+    if not own.preset or (is_pattern(own.topic) and own.preset != "tdoa"):
         forms = [form for form in forms if form.message != "*" or _is_at(form, topic)]
     if own.preset and not forms and (own.message or not is_pattern(own.topic)):
-        forms = list(filter(has_paths, _forms(own.preset)))  # The driver's message, under a new name.
+        # The driver's message, under a new name.
+        forms = [form for form in _forms(own.preset) if has_paths(form) or form.preset in READERS]
     return [_candidate(form, own, topic, parts) for form in forms]
 
 
 def _forms(preset: str) -> list[Input]:
-    return presets()[preset] if preset else [form for forms in presets().values() for form in forms]
+    names = [preset] if preset else [name for name in presets() if name not in ONLY_BY_NAME]
+    return [form for name in names for form in presets()[name]]
+
+
+def presets_by_name(type_name: str) -> list[str]:
+    """The presets that would read this message if the config named them."""
+    known = ((name, form.message) for name in ONLY_BY_NAME for form in presets()[name])
+    return list(dict.fromkeys(name for name, kind in known if kind != "*" and match_message(kind, type_name)))
 
 
 def _is_at(form: Input, topic: str) -> bool:
@@ -98,7 +123,7 @@ def _is_at(form: Input, topic: str) -> bool:
 
 
 def _candidate(form: Input, own: Input, topic: str, parts: dict[str, str]) -> Candidate:
-    namespace = topic.rpartition("/")[0].strip("/") or LONE_TAG
+    namespace = topic.rpartition("/")[0].strip("/") or DEFAULT_ROBOT
     return Candidate(form, own, {"namespace": namespace} | (match_topic(form.topic, topic) or {}) | parts)
 
 
@@ -114,7 +139,7 @@ def check_preset(name: str, own: Input) -> None:
 def check_input(name: str, own: Input) -> None:
     """Raise `SettingError` for whatever is wrong before any message is seen."""
     check_preset(name, own)
-    form = presets().get(own.preset, [Input()])[0]
+    form = Input() if own.difference else presets().get(own.preset, [Input()])[0]
     try:
         if not (own.topic or own.message or form.topic):
             raise InputError("it needs a topic")
@@ -123,7 +148,7 @@ def check_input(name: str, own: Input) -> None:
         candidate = Candidate(form, own, dict.fromkeys(kept, ""))
         if candidate.spec.range and own.unit in ("Pa", "hPa"):
             raise InputError(f"a range cannot be in {own.unit}")
-        FieldMapping(candidate.spec, candidate.parts)
+        candidate.decoder(candidate.spec)
         if own.stamp:
             FieldPath(own.stamp)
         candidate.check_ids()

@@ -4,11 +4,18 @@
 
 # These need an `id`, so they are only used for a topic that the config names.
 pose:
-  - {message: Odometry|PoseWithCovarianceStamped, position: pose.pose.position, variance: pose.covariance}
-  - {message: PoseStamped, position: pose.position}
-  - {message: Pose, position: position}
+  - message: Odometry|PoseWithCovarianceStamped
+    position: pose.pose.position
+    orientation: pose.pose.orientation
+    variance: pose.covariance
+    velocity: twist.twist.linear
+    angular_velocity: twist.twist.angular
+  - {message: PoseStamped, position: pose.position, orientation: pose.orientation}
+  - {message: Pose, position: position, orientation: orientation}
   - {message: PointStamped, position: point}
-  - {message: TransformStamped, position: transform.translation}
+  - {message: TransformStamped, position: transform.translation, orientation: transform.rotation}
+  # -1 is no fix. -2 is a driver that does not say.
+  - {message: NavSatFix, position: ., variance: position_covariance, valid: status.status!=-1}
 rangefinder:
   # 0.1 m covers the tilt of a drone in gentle flight, a few metres up.
   - message: Range
@@ -21,9 +28,45 @@ barometer:
   # 0.5 m is 6 Pa, which a door or a propeller's wash can cause.
   - {message: FluidPressure, altitude: fluid_pressure, unit: Pa, sigma: 0.5}
 
+# These are only used where the config names the preset itself.
+odometry:
+  - {message: Odometry|PoseWithCovarianceStamped, position: pose.pose.position, orientation: pose.pose.orientation}
+  - {message: PoseStamped, position: pose.position, orientation: pose.orientation}
+  - {message: TransformStamped, position: transform.translation, orientation: transform.rotation}
+imu:
+  - {message: Imu, acceleration: linear_acceleration, angular_velocity: angular_velocity}
+  # PX4's axes are forward, right and down.
+  - message: SensorCombined
+    acceleration: accelerometer_m_s2
+    angular_velocity: gyro_rad
+    rpy_deg: [180, 0, 0]
+    stamp: timestamp
+    stamp_unit: us
+    valid: accelerometer_timestamp_relative!=2147483647
+initialpose:
+  - {message: PoseWithCovarianceStamped}
+tf_static:
+  - {message: TFMessage, topic: /**/tf_static}
+# In Bitcraze's firmware (mm_tdoa.c), `distanceDiff` is the distance to `idB` less that to `idA`, in metres.
+tdoa:
+  - {message: "*Tdoa*", difference: data, a_id: "{id_a}", b_id: "{id_b}"}
+  # The variables tdoa2.d7-0, d0-1, d1-2 and so on (lpsTdoa2Tag.c). Each is 0 at first, and keeps its last value.
+  - message: LogDataGeneric|GenericLogData
+    difference: values[]
+    id: "{namespace}"
+    a_id: "{(index-1)%8}"
+    b_id: "{index}"
+    valid: values[]!=0
+    drop_repeats: true
+  # The event estTDOA (estimator.c), which TDoA 3 has too.
+  - {message: "*", difference: distance_diff, a_id: "{id_a}", b_id: "{id_b}"}
+
 tiers:
   - {message: Range, topic: "/**/n_{from_id}/n_{to_id}/*", range: range, variance: variance}
   - {message: Float64|Float32, topic: "/**/n_{from_id}/n_{to_id}/distance", range: data}
+  - {message: Float64|Float32, topic: "/**/dwm1001/**/tag/{from_id}/to/anchor/{to_id}/distance", range: data}
+  - {message: Pose, topic: "/**/dwm1001/**/anchor/{id}/position", position: position}
+  - {message: PoseStamped, topic: "/**/dwm1001/**/anchor/{id}/position", position: pose.position}
 
 # The standard inputs.
 ranges:
@@ -42,7 +85,7 @@ anchors:
 # Role 2 is a tag. Tags and anchors are numbered apart.
 linktrack:
   - {message: "*Tagframe0", topic: /**, range: "dis_arr[]", from_id: "tag{id}", to_id: "{index}"}
-  - message: "*Nodeframe(2|3|5)"
+  - message: "*(Nodeframe(2|3|5)|AoaNodeframe0)"
     topic: /**
     range: nodes[].dis
     from_id: "{role==2?tag}{id}"
@@ -69,6 +112,8 @@ timedomain:
     to_id: "{responder_id}"
     position: responder_location
     unknown_position: 99999
+    antenna: antenna
+    lever_arm: rqst_antenna_offset
 miluv:
   - message: RangeStamped
     topic: /**
@@ -113,6 +158,8 @@ mrpt:
     range: sensed_data[].range
     valid: sensed_data[].id>=0
     sigma: sensor_std_range
+    min_range: min_sensor_distance
+    max_range: max_sensor_distance
     from_id: "{namespace}"
     to_id: "{sensed_data[].id}"
 # The message has no ids: the config gives them.

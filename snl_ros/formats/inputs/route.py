@@ -9,13 +9,17 @@ from typing import Any
 from ...model import InputError
 from ...model.settings.inputs import Input
 from .collector import Collector
+from .crazyflie import LogBlock
 from .fields import FieldPath, MissingFieldError, field_names, has_field, is_array, template
-from .mapping import FieldMapping
-from .presets import ID_SETTINGS, NONE, Candidate, has_paths
+from .mapping import ID_SETTINGS
+from .motion import READERS
+from .presets import NONE, Candidate, has_paths
 from .standard import Markers, read_batch
 
 # A preset does without these where a version of the message lacks them.
-_EXTRAS = ("sigma", "variance", "position", "min_range", "max_range", "valid")
+_EXTRAS = ("sigma", "variance", "lever_arm", "antenna")
+_EXTRAS_OF_RANGES = (*_EXTRAS, "position", "min_range", "max_range", "valid")
+_EXTRAS_OF_ANCHORS = (*_EXTRAS, "orientation", "velocity", "angular_velocity")
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,13 @@ class Route:
         self._candidates, self._named = candidates, named
         self.binding: Binding | None = None
         first = candidates[0].spec
-        self.carries_anchors = not (first.range or first.altitude or first.preset == "range_batches")
+        self.preset = first.preset
+        self.carries_ranges = bool(first.range or first.difference or first.preset == "range_batches")
+        self.is_motion = first.preset in ("odometry", "imu")
+        self.is_hint = first.preset == "initialpose"
+        self.carries_anchors = not (self.carries_ranges or first.altitude or self.is_motion or self.is_hint)
+        """Or the places of radios, which are latched as well."""
+        self.is_stock_motion = self.is_motion and all(map(_uses_only_stock_fields, candidates))
 
     def bind(self, message: Any) -> Binding | None:
         """None for another package's message that only shares a known name. Raises `InputError`."""
@@ -53,25 +63,41 @@ class Route:
         return None
 
 
+def _uses_only_stock_fields(candidate: Candidate) -> bool:
+    own = candidate.own
+    return own.changed().keys() <= {
+        "topic",
+        "message",
+        "preset",
+        "id",
+        "latency_s",
+        "rpy_deg",
+    }
+
+
 def _bound(candidate: Candidate, message: Any) -> Binding:
     spec = _fitted(candidate, message)
     _check_fields(spec, candidate, message)
     candidate.check_ids()
-    has_header = candidate.own.stamp != NONE and has_field(message, "header.stamp")
+    is_stamped = candidate.own.stamp != NONE and spec.preset != "initialpose"  # RViz may stamp it with 0.
+    has_header = is_stamped and has_field(message, "header.stamp")
     stamp = FieldPath(spec.stamp or "header.stamp") if spec.stamp or has_header else None
-    if has_paths(spec):
-        return Binding(spec, FieldMapping(spec, candidate.parts), stamp)
+    if spec.preset == "crazyflie" and spec.range == "values[]" and not (spec.unit or candidate.own.range):
+        return Binding(spec, LogBlock(candidate.decoder(spec)), stamp)
+    if has_paths(spec) or spec.preset in READERS:
+        return Binding(spec, candidate.decoder(spec), stamp)
     return Binding(spec, read_batch if spec.preset == "range_batches" else Markers(), stamp)
 
 
 def _fitted(candidate: Candidate, message: Any) -> Input:
     """The candidate's settings, with what only a message can tell filled in."""
     spec, own, changes = candidate.spec, candidate.own, {}
-    for name in ("range", "altitude"):
+    for name in ("range", "altitude", "difference"):
         values = FieldPath(path).each(message) if (path := getattr(spec, name)) else []
         if values and is_array(values[0][1]):
             changes[name] = f"{path}[]"
-    for name in _EXTRAS if spec.range or spec.altitude else _EXTRAS[:2]:
+    is_measured = spec.range or spec.altitude
+    for name in () if spec.preset in READERS else _EXTRAS_OF_RANGES if is_measured else _EXTRAS_OF_ANCHORS:
         text = getattr(spec, name)
         if text[:1].isalpha() and "=" not in text and not getattr(own, name) and not has_field(message, text):
             changes[name] = ""
@@ -83,9 +109,9 @@ def _fitted(candidate: Candidate, message: Any) -> Input:
 
 
 def _check_fields(spec: Input, candidate: Candidate, message: Any) -> None:
-    path = spec.range or spec.altitude or spec.position
+    path = spec.range or spec.altitude or spec.difference or spec.position or spec.acceleration
     for index, value in FieldPath(path).each(message)[:1] if path else ():
-        if path != spec.position and field_names(value):
+        if path not in (spec.position, spec.acceleration) and field_names(value):
             raise MissingFieldError(
                 f'"{path}" is not a number, but has the fields {", ".join(field_names(value))}'
             )

@@ -92,7 +92,7 @@ class Markers:
         key, text = (marker.ns, marker.id), marker.text.strip()
         if marker.action not in (_DELETE, _DELETE_ALL):
             name = text or str(marker.id)
-            out.set_anchor(name, point(marker.pose.position), 0.0)
+            out.set_anchor(name, point(marker.pose.position))
             self._keys[name] = key
             return
         if marker.action == _DELETE_ALL:

@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...model import Estimates, Floats, Links, Positions, Settings
+from ...model import Estimates, Floats, Links, Poses, Positions, Settings
+from .state import rotation, yaw_quaternion
 
 Located = TypeVar("Located", bound=Estimates | Positions | Links)
 
@@ -22,6 +23,19 @@ def to_enu(located: Located, settings: Settings) -> Located:
         axes = points.shape[1]
         return (points - origin[:axes]) @ turn[:axes, :axes].T
 
+    def turned(poses: Poses) -> Poses:
+        """A robot that is no body keeps the identity, which stands for no orientation in any frame."""
+        orientations, frames = poses.orientations.copy(), poses.odometry_frames
+        if poses.is_body.any():
+            bodies = rotation(yaw_quaternion(yaw)) * rotation(orientations[poses.is_body])
+            orientations[poses.is_body] = bodies.as_quat()
+        return replace(
+            poses,
+            orientations=orientations,
+            covariances=turn @ poses.covariances @ turn.T,
+            odometry_frames=np.column_stack([moved(frames[:, :3]), frames[:, 3] + yaw]),
+        )
+
     changes: dict[str, Any]
     if isinstance(located, Positions):
         changes = {"coordinates": moved(located.coordinates)}
@@ -29,13 +43,14 @@ def to_enu(located: Located, settings: Settings) -> Located:
         changes = {"points": moved(located.points)}
     else:
         dimension = located.positions.shape[1]
-        rotation = turn[:dimension, :dimension]
+        plane = turn[:dimension, :dimension]
         velocities, spreads = located.velocities, located.velocity_covariances
         changes = {
             "positions": moved(located.positions),
-            "covariances": rotation @ located.covariances @ rotation.T,
-            "velocities": None if velocities is None else velocities @ rotation.T,
-            "velocity_covariances": None if spreads is None else rotation @ spreads @ rotation.T,
+            "covariances": plane @ located.covariances @ plane.T,
+            "velocities": None if velocities is None else velocities @ plane.T,
+            "velocity_covariances": None if spreads is None else plane @ spreads @ plane.T,
             "height": located.height - float(origin[2]),
+            "poses": None if located.poses is None else turned(located.poses),
         }
     return replace(located, **changes)

@@ -1,4 +1,4 @@
-"""The picture for RViz: anchors, robots by status, covariance ellipsoids and links."""
+"""The picture for RViz: anchors, robots by status, their headings, covariance ellipsoids and links."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model import Estimates, Floats, Links, Positions, Status
 from .messages import Messages
-from .state import in_3d
+from .state import heading_ok, in_3d
 
 Colour = tuple[float, float, float]
 
@@ -25,11 +25,14 @@ ANCHOR, LINK, REJECTED, TEXT = (0.0, 0.45, 0.7), (0.7, 0.7, 0.7), (0.84, 0.37, 0
 SIZE_M = 0.2
 """Of a robot, an anchor and a letter: about a small drone."""
 
+ARROW_M = (3 * SIZE_M, SIZE_M / 4, SIZE_M / 4)
+"""A heading's length, width and height."""
+
 SIGMAS = 3
 """An ellipsoid's semi-axes, in standard deviations."""
 
 MAX_DETAILED = 100
-"""Robots with a label and an ellipsoid. More could not be read, and drawing them would stall the poses."""
+"""Robots with a label, an arrow and an ellipsoid. More could not be read, and would stall the poses."""
 
 AXIS_LIMITS_M = (0.01, 20.0)
 """An ellipsoid's axes. RViz rejects 0, and a longer one would hide the scene."""
@@ -53,6 +56,10 @@ def markers(
         *pen.labels("robot_labels", robots[detailed], names),
         *pen.ellipsoids(robots[detailed], estimates.covariances[detailed], [status for _, status in states]),
     ]
+    if estimates.poses is not None:
+        facing = [row for row in detailed if heading_ok(estimates)[row]]
+        colours = [STATUS_COLOURS[estimates.status[row]] for row in facing]
+        drawn += pen.arrows(robots[facing], estimates.poses.orientations[facing], colours)
     if links is not None:
         segments = in_3d(links.points, estimates.height)[links.ends]
         drawn += pen.lines("links", segments[~links.rejected], LINK, SIZE_M / 20)
@@ -91,11 +98,15 @@ class _Pen:
         for number, (pose, text) in enumerate(zip(places, texts)):
             yield self._draw(group, "TEXT_VIEW_FACING", pose, [0, 0, SIZE_M], colour, id=number, text=text)
 
+    def arrows(self, points: Floats, orientations: Floats, colours: Sequence[Colour]) -> Iterator[Any]:
+        for number, (pose, colour) in enumerate(zip(self._build.places(points, orientations), colours)):
+            yield self._draw("headings", "ARROW", pose, ARROW_M, self._build.colour(colour), id=number)
+
     def ellipsoids(self, centres: Floats, covariances: Floats, states: Sequence[Status]) -> Iterator[Any]:
-        shapes = zip(states, self._build.places(centres), *_principal_axes(covariances))
-        for number, (status, pose, lengths, (x, y, z, w)) in enumerate(shapes):
+        sizes, orientations = _principal_axes(covariances)
+        shapes = zip(states, self._build.places(centres, orientations), sizes)
+        for number, (status, pose, lengths) in enumerate(shapes):
             if status is not Status.LOST:
-                pose.orientation = self._build.new("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
                 colour = self._build.colour(STATUS_COLOURS[status], alpha=0.25)
                 yield self._draw("covariances", "SPHERE", pose, lengths, colour, id=number)
 
@@ -108,15 +119,15 @@ class _Pen:
         )
 
 
-def _principal_axes(covariances: Floats) -> tuple[list[list[float]], list[list[float]]]:
+def _principal_axes(covariances: Floats) -> tuple[list[list[float]], Floats]:
     """Each ellipsoid's axis lengths and quaternion. In 2-D it is a disc."""
     from scipy.spatial.transform import Rotation  # Slow to import, and only a viewer needs it.
 
     count, dimension = covariances.shape[:2]
     if not count:
-        return [], []
+        return [], np.empty((0, 4))
     variances, axes = np.zeros((count, 3)), np.tile(np.eye(3), (count, 1, 1))
     variances[:, :dimension], axes[:, :dimension, :dimension] = np.linalg.eigh(covariances)
     axes[:, :, 0] *= np.linalg.det(axes)[:, None]  # A rotation, never a reflection.
     lengths = (2 * SIGMAS * np.sqrt(variances.clip(0))).clip(*AXIS_LIMITS_M)
-    return lengths.tolist(), Rotation.from_matrix(axes).as_quat().tolist()
+    return lengths.tolist(), Rotation.from_matrix(axes).as_quat()

@@ -1,22 +1,34 @@
 """The standard messages that carry estimates."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import repeat
 from typing import Any
+
+import numpy as np
 
 from ...model import Estimates, Floats, Status
 from ...model.limits import MAX_ROBOTS
-from .names import child_frame
-from .state import State, in_3d, padded
+from .names import body_frame, child_frame
+from .state import State, heading_ok, in_3d, padded
 
 Classes = Callable[[str], Any]
 """From a name such as `geometry_msgs/msg/Pose` to a class that takes any of its fields by keyword."""
 
 _LEVELS = {Status.OK: "OK", Status.STALE: "STALE", Status.LOST: "ERROR"}
+_REASONS = {
+    Status.OK: "",
+    Status.AMBIGUOUS: "another position fits about as well",
+    Status.UNDERCONSTRAINED: "too few links fix it",
+    Status.RELATIVE: "no anchors fix its group's frame",
+    Status.STALE: "it has no fresh range",
+    Status.LOST: "it has had no range for timeout_s",
+}
+"""For estimates that bring no reasons of their own."""
 
 
 class Messages:
-    """Ranges tell no orientation, so each one is the identity, with the variance of the unknown."""
+    """Until a heading is known, an orientation is the identity, with the variance of the unknown."""
 
     def __init__(self, classes: Classes, frame_id: str) -> None:
         self.classes: Classes = functools.cache(classes)
@@ -24,6 +36,9 @@ class Messages:
         self._identity = self.new("geometry_msgs/msg/Quaternion", w=1.0)
         # A status seldom changes, and building a thousand of them takes longer than a tick's solve.
         self._entry = functools.lru_cache(2 * MAX_ROBOTS)(self._new_entry)
+        self._pair = functools.lru_cache(MAX_ROBOTS)(
+            functools.partial(self.new, "diagnostic_msgs/msg/KeyValue")
+        )
 
     def new(self, kind: str, /, **fields: Any) -> Any:
         return self.classes(kind)(**fields)
@@ -38,10 +53,19 @@ class Messages:
         point = self.classes("geometry_msgs/msg/Point")
         return [point(x=x, y=y, z=z) for x, y, z in points.reshape(-1, 3).tolist()]
 
-    def places(self, points: Floats) -> list[Any]:
+    def places(self, points: Floats, orientations: Floats | None = None) -> list[Any]:
         """A `Pose` at each of `points`."""
         pose = self.classes("geometry_msgs/msg/Pose")
-        return [pose(position=point, orientation=self._identity) for point in self.points(points)]
+        turns = (
+            repeat(self._identity)
+            if orientations is None
+            else map(self.quaternion, orientations.reshape(-1, 4))
+        )
+        return [pose(position=point, orientation=turn) for point, turn in zip(self.points(points), turns)]
+
+    def quaternion(self, values: Floats) -> Any:
+        x, y, z, w = map(float, values)
+        return self.new("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
 
     def vector(self, values: Iterable[float]) -> Any:
         x, y, z = map(float, values)
@@ -52,63 +76,93 @@ class Messages:
 
     def poses(self, header: Any, estimates: Estimates) -> Any:
         poses = self.places(in_3d(estimates.positions, estimates.height))
+        if estimates.poses is not None:
+            for row in np.flatnonzero(estimates.poses.heading_ok):
+                poses[row].orientation = self.quaternion(estimates.poses.orientations[row])
         return self.new("geometry_msgs/msg/PoseArray", header=header, poses=poses)
 
     def status(self, header: Any, estimates: Estimates) -> Any:
-        entries = list(map(self._entry, estimates.ids, estimates.status, estimates.horizontal_ok.tolist()))
+        entries = self._entries(estimates, slice(None))
         return self.new("diagnostic_msgs/msg/DiagnosticArray", header=header, status=entries)
 
     def robot_status(self, estimates: Estimates, row: int) -> Any:
-        return self._entry(estimates.ids[row], estimates.status[row], bool(estimates.horizontal_ok[row]))
+        return self._entries(estimates, slice(row, row + 1))[0]
 
-    def pose(self, header: Any, state: State) -> Any:
-        return self.new("geometry_msgs/msg/PoseWithCovarianceStamped", header=header, pose=self._pose(state))
+    def pose(self, header: Any, state: State, covariance: Floats | None = None) -> Any:
+        """A `covariance` (6, 6) replaces the state's."""
+        pose = self._pose(state, state.pose_covariance if covariance is None else covariance)
+        return self.new("geometry_msgs/msg/PoseWithCovarianceStamped", header=header, pose=pose)
 
     def odometry(self, header: Any, robot: str, state: State) -> Any:
-        twist = self.new(
-            "geometry_msgs/msg/TwistWithCovariance",
-            twist=self.new("geometry_msgs/msg/Twist", linear=self.vector(state.velocity)),
-            covariance=padded(state.velocity_covariance, 6).ravel(),
-        )
+        """The twist is in the child frame's axes: the body's once the heading is known, else the map's."""
+        moving, frame = (state, child_frame) if state.body is None else (state.body, body_frame)
+        twist = self.new("geometry_msgs/msg/Twist", linear=self.vector(moving.velocity))
+        if state.body is not None:
+            twist.angular = self.vector(state.body.angular_velocity)
+        covariance = padded(moving.velocity_covariance, 6).ravel()
         return self.new(
             "nav_msgs/msg/Odometry",
             header=header,
-            child_frame_id=child_frame(robot),
-            pose=self._pose(state),
-            twist=twist,
+            child_frame_id=frame(robot),
+            pose=self._pose(state, state.pose_covariance),
+            twist=self.new("geometry_msgs/msg/TwistWithCovariance", twist=twist, covariance=covariance),
         )
 
-    def transforms(self, header: Any, positions: Mapping[str, Floats]) -> Any:
-        transforms = [
-            self.new(
-                "geometry_msgs/msg/TransformStamped",
-                header=header,
-                child_frame_id=child_frame(robot),
-                transform=self.new(
-                    "geometry_msgs/msg/Transform", translation=self.vector(position), rotation=self._identity
-                ),
-            )
-            for robot, position in positions.items()
-        ]
-        return self.new("tf2_msgs/msg/TFMessage", transforms=transforms)
+    def fix(self, time: float | None, robot: str, place: Sequence[float], covariance: Floats) -> Any:
+        """`place` is the latitude, longitude and altitude, and `covariance` is in east, north and up."""
+        kind, status = (self.classes(f"sensor_msgs/msg/NavSat{name}") for name in ("Fix", "Status"))
+        header = self.header(time)
+        header.frame_id = child_frame(robot)
+        return kind(
+            header=header,
+            status=status(status=status.STATUS_FIX),
+            **dict(zip(("latitude", "longitude", "altitude"), map(float, place))),
+            position_covariance=covariance.ravel(),
+            position_covariance_type=kind.COVARIANCE_TYPE_KNOWN,
+        )
+
+    def transform(self, header: Any, child: str, position: Floats, orientation: Floats | None = None) -> Any:
+        turn = self._identity if orientation is None else self.quaternion(orientation)
+        transform = self.new("geometry_msgs/msg/Transform", translation=self.vector(position), rotation=turn)
+        return self.new(
+            "geometry_msgs/msg/TransformStamped", header=header, child_frame_id=child, transform=transform
+        )
+
+    def transforms(self, header: Any, positions: Mapping[str, Floats], more: Iterable[Any] = ()) -> Any:
+        """A `TFMessage` of each robot's `ID/position`, and of `more` transforms."""
+        own = [self.transform(header, child_frame(robot), at) for robot, at in positions.items()]
+        return self.new("tf2_msgs/msg/TFMessage", transforms=[*own, *more])
 
     def diagnostic(self, name: str, level: str, text: str, values: Mapping[str, str], hardware: str) -> Any:
         """A `DiagnosticStatus`. `level` is the name of one of its constants."""
         status = self.classes("diagnostic_msgs/msg/DiagnosticStatus")
-        pairs = [
-            self.new("diagnostic_msgs/msg/KeyValue", key=key, value=text) for key, text in values.items()
-        ]
+        pairs = [self._pair(key=key, value=value) for key, value in values.items()]
         return status(
             level=getattr(status, level), name=name, message=text, hardware_id=hardware, values=pairs
         )
 
-    def _new_entry(self, robot: str, status: Status, horizontal_ok: bool) -> Any:
-        values = {"horizontal_ok": str(horizontal_ok).lower()}
+    def _entries(self, estimates: Estimates, rows: slice) -> list[Any]:
+        status = estimates.status[rows]
+        columns = (
+            estimates.horizontal_ok[rows].tolist(),
+            [_REASONS[each] for each in status] if estimates.reasons is None else estimates.reasons[rows],
+            heading_ok(estimates)[rows].tolist(),
+            [None] * len(status) if estimates.links is None else estimates.links[rows].tolist(),
+        )
+        return list(map(self._entry, estimates.ids[rows], status, *columns))
+
+    def _new_entry(
+        self, robot: str, status: Status, horizontal: bool, reason: str, heading: bool, links: int | None
+    ) -> Any:
+        values = {
+            "horizontal_ok": str(horizontal).lower(),
+            "reason": reason,
+            "heading_ok": str(heading).lower(),
+        }
+        if links is not None:
+            values["links"] = str(links)
         return self.diagnostic(robot, _LEVELS.get(status, "WARN"), status.value, values, robot)
 
-    def _pose(self, state: State) -> Any:
-        return self.new(
-            "geometry_msgs/msg/PoseWithCovariance",
-            pose=self.places(state.position)[0],
-            covariance=padded(state.covariance, 6).ravel(),
-        )
+    def _pose(self, state: State, covariance: Floats) -> Any:
+        (pose,) = self.places(state.position, None if state.body is None else state.body.orientation)
+        return self.new("geometry_msgs/msg/PoseWithCovariance", pose=pose, covariance=covariance.ravel())

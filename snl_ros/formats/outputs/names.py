@@ -18,6 +18,11 @@ def child_frame(robot: str) -> str:
     return f"{topic_id(robot)}/position"
 
 
+def body_frame(robot: str) -> str:
+    """The same point, with the body's axes."""
+    return f"{topic_id(robot)}/body"
+
+
 class Owners:
     """Gives each name to one robot, because a drone must never get another's pose on its topic."""
 

@@ -1,16 +1,21 @@
 """Which message goes on which output topic, and when."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, Protocol
 
-from ...model import Estimates, Links, Positions, SettingError, Settings, Status
+from ...model import Estimates, Floats, Links, Positions, SettingError, Settings, Status
+from ..geodesy import Datum
+from ..tables import read_datum
+from .ardupilot import ardupilot_covariance
 from .enu import to_enu
+from .map_to_odom import MapToOdom
 from .markers import markers
 from .messages import Classes, Messages
-from .names import Owners
+from .names import Owners, body_frame
 from .px4 import VEHICLE_ODOMETRY, Px4Stream
-from .state import State, in_3d
+from .state import heading_ok, in_3d, states, yaw_quaternion
 
 SWARM_TOPICS = {
     "poses": "geometry_msgs/msg/PoseArray",
@@ -22,6 +27,7 @@ ROBOT_TOPICS = {
     "odometry": "nav_msgs/msg/Odometry",
     "status": "diagnostic_msgs/msg/DiagnosticStatus",
 }
+FIX_TYPE = "sensor_msgs/msg/NavSatFix"
 TF_TOPIC, TF_TYPE = "/tf", "tf2_msgs/msg/TFMessage"
 
 MARKER_PERIOD_S = 0.09
@@ -46,8 +52,14 @@ class Topics:
     """Turns each tick's estimates, given in the anchors' frame, into `(topic, message)` pairs."""
 
     def __init__(self, classes: Classes, settings: Settings) -> None:
+        output = settings.output
         self._build, self._settings = Messages(classes, settings.frame_id), settings
-        self._px4 = {robot: Px4Stream(self._build) for robot in settings.output.px4}
+        self.datum = (
+            read_datum(settings.anchors_file) if Path(settings.anchors_file).expanduser().is_file() else None
+        )
+        """The origin of the anchors' frame, where that is east-north-up on the Earth."""
+        self.map_to_odom = MapToOdom(settings) if output.map_to_odom else None
+        self._px4 = {robot: Px4Stream(self._build) for robot in output.px4}
         self._owners, self._ids = Owners(), settings.robots
         self._drawn_at = -math.inf
         self._owners.update(settings.robots)
@@ -59,21 +71,36 @@ class Topics:
         """A sentence for each robot that has no topics, because another has their name."""
         return self._owners.collisions
 
+    @property
+    def warnings(self) -> dict[str, str]:
+        found = {"collision": self.collisions[0]} if self.collisions else {}
+        return found | (self.map_to_odom.warnings if self.map_to_odom else {})
+
+    def name_frames(self, frames: Mapping[str, tuple[str, str]]) -> None:
+        """By robot, the `frame_id` and `child_frame_id` of its odometry, as in `Readings.frames`."""
+        if self.map_to_odom:
+            self.map_to_odom.name_frames(frames)
+
     def swarm_types(self) -> dict[str, str]:
         """By topic, the types that describe the whole swarm."""
         return dict(SWARM_TOPICS)
 
     def consumer_types(self) -> dict[str, str]:
-        """By topic, the types for TF and PX4, where the settings ask for them."""
-        output = self._settings.output
-        return ({TF_TOPIC: TF_TYPE} if output.tf else {}) | dict.fromkeys(
-            output.px4.values(), VEHICLE_ODOMETRY
-        )
+        """By topic, the types for TF and the autopilots, where the settings ask for them."""
+        output, robots = self._settings.output, self._settings.robots
+        types = {TF_TOPIC: TF_TYPE} if output.tf or output.map_to_odom else {}
+        ardupilot = [topic for robot, topic in output.ardupilot.items() if robot in robots or not robots]
+        types |= dict.fromkeys(ardupilot, ROBOT_TOPICS["pose"])
+        return types | dict.fromkeys(output.px4.values(), VEHICLE_ODOMETRY)
+
+    def leaves(self) -> dict[str, str]:
+        """By the last part of its name, the type of each topic that a robot has."""
+        return ROBOT_TOPICS | ({"fix": FIX_TYPE} if self.datum else {})
 
     def robot_types(self) -> dict[str, str]:
         """By topic, the types of the robots last seen, oldest robot first."""
-        names = self._owners.names.values()
-        return {f"robots/{name}/{leaf}": kind for name in names for leaf, kind in ROBOT_TOPICS.items()}
+        names, leaves = self._owners.names.values(), self.leaves()
+        return {f"robots/{name}/{leaf}": kind for name in names for leaf, kind in leaves.items()}
 
     def messages(
         self, estimates: Estimates, scene: Scene | None = None, wanted: Wanted = lambda topic: True
@@ -82,48 +109,92 @@ class Topics:
         if estimates.ids != self._ids:
             self._ids = estimates.ids
             self._owners.update(estimates.ids)
-        build, estimates = self._build, to_enu(estimates, self._settings)
-        header = build.header(estimates.time)
-        for row, robot in enumerate(estimates.ids):
-            if robot in self._owners.names:
-                yield from self._robot(header, estimates, row, wanted)
+        build, unturned, estimates = self._build, estimates, to_enu(estimates, self._settings)
+        header, names = build.header(estimates.time), self._owners.names
+        prefixes = {
+            row: f"robots/{names[robot]}/" for row, robot in enumerate(estimates.ids) if robot in names
+        }
+        # A pose, a fix or a transform cannot carry a doubt, so only robots that are `ok` get one.
+        located = [row for row in prefixes if estimates.status[row] is Status.OK]
+        yield from self._robots(header, estimates, prefixes, wanted)
+        corrections = self.map_to_odom.corrections(estimates) if self.map_to_odom else {}
+        if wanted(TF_TOPIC):
+            yield from self._transforms(
+                header, estimates, located if self._settings.output.tf else [], corrections
+            )
+        if self.datum:
+            asked = {row: topic for row in located if wanted(topic := prefixes[row] + "fix")}
+            yield from self._fixes(self.datum, unturned, asked)
+        for row, prefix in prefixes.items():
+            if wanted(prefix + "status"):
+                yield prefix + "status", build.robot_status(estimates, row)
         if wanted("poses"):
             yield "poses", build.poses(header, estimates)
         if wanted("status"):
             yield "status", build.status(header, estimates)
-        if self._settings.output.tf and wanted(TF_TOPIC):
-            yield from self._transforms(header, estimates)
         if scene is not None and wanted("markers") and self._time_to_draw(estimates):
             anchors, links = to_enu(scene.anchors, self._settings), scene.links()
             links = None if links is None else to_enu(links, self._settings)
             yield "markers", markers(build, header, estimates, anchors, links)
 
-    def _robot(
-        self, header: Any, estimates: Estimates, row: int, wanted: Wanted
+    def _robots(
+        self, header: Any, estimates: Estimates, prefixes: Mapping[int, str], wanted: Wanted
     ) -> Iterator[tuple[str, Any]]:
-        robot, ok = estimates.ids[row], estimates.status[row] is Status.OK
-        prefix = f"robots/{self._owners.names[robot]}/"
-        pose, odometry = ok and wanted(prefix + "pose"), wanted(prefix + "odometry")
-        px4 = ok and robot in self._px4 and wanted(self._settings.output.px4[robot])
-        if pose or odometry or px4:
-            state = State.of(estimates, row)
+        """Each robot's pose, in the forms that are asked for."""
+        output, headed, asked = self._settings.output, heading_ok(estimates).tolist(), {}
+        for row, prefix in prefixes.items():
+            robot, ok = estimates.ids[row], estimates.status[row] is Status.OK
+            posed = ok and (headed[row] or not output.require_heading)
+            topics = (
+                ok and output.px4.get(robot),
+                posed and output.ardupilot.get(robot),
+                posed and prefix + "pose",
+                prefix + "odometry",
+            )
+            if any(heard := [topic if topic and wanted(topic) else "" for topic in topics]):
+                asked[row] = heard
+        if not asked:
+            return
+        for (row, (px4, ardupilot, pose, odometry)), state in zip(asked.items(), states(estimates, [*asked])):
+            robot = estimates.ids[row]
             if px4:
-                yield self._settings.output.px4[robot], self._px4[robot].message(estimates.time or 0.0, state)
+                yield px4, self._px4[robot].message(estimates.time or 0.0, state)
+            if ardupilot:
+                covariance = ardupilot_covariance(state, estimates.positions.shape[1])
+                yield ardupilot, self._build.pose(header, state, covariance)
             if pose:
-                yield prefix + "pose", self._build.pose(header, state)
+                yield pose, self._build.pose(header, state)
             if odometry:
-                yield prefix + "odometry", self._build.odometry(header, robot, state)
-        if wanted(prefix + "status"):
-            yield prefix + "status", self._build.robot_status(estimates, row)
+                yield odometry, self._build.odometry(header, robot, state)
 
-    def _transforms(self, header: Any, estimates: Estimates) -> Iterator[tuple[str, Any]]:
-        """A transform cannot carry a doubt, so only robots that are `ok` get one."""
-        rows = zip(estimates.ids, estimates.status, in_3d(estimates.positions, estimates.height))
-        located = {
-            robot: at for robot, status, at in rows if status is Status.OK and robot in self._owners.names
-        }
-        if located:
-            yield TF_TOPIC, self._build.transforms(header, located)
+    def _transforms(
+        self, header: Any, estimates: Estimates, rows: list[int], corrections: Mapping[str, Floats]
+    ) -> Iterator[tuple[str, Any]]:
+        build, ids, poses = self._build, estimates.ids, estimates.poses
+        positions = in_3d(estimates.positions, estimates.height)
+        more = [
+            build.transform(header, body_frame(ids[row]), positions[row], poses.orientations[row])
+            for row in rows
+            if poses is not None and poses.heading_ok[row]
+        ]
+        if self.map_to_odom:
+            ahead = build.header(self.map_to_odom.stamp)
+            more += [
+                build.transform(ahead, name, at[:3], yaw_quaternion(at[3]))
+                for name, at in corrections.items()
+            ]
+        if rows or more:
+            yield TF_TOPIC, build.transforms(header, {ids[row]: positions[row] for row in rows}, more)
+
+    def _fixes(
+        self, datum: Datum, estimates: Estimates, topics: Mapping[int, str]
+    ) -> Iterator[tuple[str, Any]]:
+        """From `estimates` in the anchors' frame: `output.yaw_deg` and `output.origin` move no fix."""
+        if topics:
+            found = states(estimates, [*topics])
+            places = datum.to_geodetic([state.position for state in found]).tolist()
+            for (row, topic), place, state in zip(topics.items(), places, found):
+                yield topic, self._build.fix(estimates.time, estimates.ids[row], place, state.covariance)
 
     def _time_to_draw(self, estimates: Estimates) -> bool:
         time, period = estimates.time or 0.0, max(MARKER_PERIOD_S, MARKER_PERIOD_PER_ROBOT_S * len(estimates))

@@ -6,14 +6,14 @@ dwm1001_les:
   pattern: >-
     (?<![\w.])(?P<to>[0-9A-Fa-f]{4})\[(?P<x>-?\d+\.\d+),(?P<y>-?\d+\.\d+),(?P<z>-?\d+\.\d+)\]=(?P<range>-?\d+\.\d{2,3})(?!\S)
   round: '\]='
-  prompt: "dwm>"
-  start: lec
 
 # DIST,2,AN0,1A04,0.00,0.00,0.40,6.41,AN1,2B15,7.20,0.00,2.50,3.30,POS,5.80,2.70,1.10,88
 dwm1001_lec:
   pattern: >-
     \bAN\d+,(?P<to>[0-9A-Fa-f]{4}),(?P<x>-?\d+\.\d+),(?P<y>-?\d+\.\d+),(?P<z>-?\d+\.\d+),(?P<range>-?\d+\.\d{2,3})(?=,AN|,POS|,?\s*$)
   round: 'DIST,\d'
+  prompt: "dwm>"
+  start: lec
 
 # SESSION_INFO_NTF: {session_handle=1, sequence_number=0, block_index=0, n_measurements=2
 #  [mac_address=0x0001, status="SUCCESS", distance[cm]=641];

@@ -94,7 +94,7 @@ class LineReader:
                 if position == _ORIGIN and not has_origin:
                     out.remove_anchor(name)
                 else:
-                    out.set_anchor(name, position, 0.0)
+                    out.set_anchor(name, position)
             except InputError:
                 out.counts["dropped_failed"] += 1
 

@@ -55,7 +55,7 @@ class SerialLog:
     def __init__(self, path: PathLike, settings: Settings, anchors: Positions | None = None) -> None:
         self._path, self._serial = path, settings.serial
         self._reader = LineReader(settings.serial)
-        self._collector = Collector(settings.aliases, anchors.ids if anchors else ())
+        self._collector = Collector(settings, anchors)
         self._rate = settings.serial.rate or ASSUMED_RATE_HZ
         self._is_rate_assumed = settings.serial.rate is None
         self._stamps = [] if settings.serial.rate else self._first_stamps()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..body import DEFAULT_ROBOT
@@ -28,13 +29,23 @@ class Input(Group):
         0.0, "How long before its stamp, or its receipt, a message was measured.", unit="s", low=-60, high=60
     )
     stamp: str = setting("", "The field with the time. Unset: `header.stamp`, or else the time of receipt.")
+    stamp_unit: str | None = setting(
+        None,
+        "The unit of a stamp that is a number. Unset: s, or that of a date.",
+        choices=("s", "ms", "us", "ns"),
+    )
     range: str = setting("", "The field with the range; `[]` stands for each entry, as in `nodes[].dis`.")
     from_id: str = setting("", "The radio that measured: a field, a fixed id, or a template like `tag{id}`.")
     to_id: str = setting("", "The other radio, likewise. `{index}` is the place in the array.")
     link: str = setting("", "In place of those two, a field that holds `FROM->TO`.")
+    difference: str = setting(
+        "", "The field with a time difference: the distance from `id` to `b_id`, less that to `a_id`."
+    )
+    a_id: str = setting("", "The first anchor of a time difference: a field, a fixed id, or a template.")
+    b_id: str = setting("", "The second.")
     position: str = setting("", "The field with an anchor's position: that of `id`, or else of `to_id`.")
     altitude: str = setting("", "The field with the altitude of the robot `id`.")
-    id: str = setting("", "Whose position or altitude it is: a field, a fixed id, or a template.")
+    id: str = setting("", "Whom anything but a range is about: a field, a fixed id, or a template.")
     unit: str | None = setting(
         None,
         "The unit of the range, altitude or position, and of a sigma in a field. Unset: m.",
@@ -51,6 +62,26 @@ class Input(Group):
     unknown_position: str = setting("", "The number that x, y and z all hold when the position is not known.")
     altitude_offset: float = setting(
         0.0, "The z at an altitude of 0. A barometer's altitude is 0 where it starts.", unit="m"
+    )
+    orientation: str = setting("", "The field with the quaternion of odometry or of a moving anchor.")
+    velocity: str = setting("", "The field with a moving anchor's velocity, in its own axes.")
+    angular_velocity: str = setting("", "The field with the rate of turn of an IMU or a moving anchor.")
+    acceleration: str = setting("", "The field with an IMU's specific force.")
+    rpy_deg: tuple[float, float, float] | None = setting(
+        None, "How an IMU is turned on its body: `[roll, pitch, yaw]`, as in a URDF.", unit="°"
+    )
+    robot: str = setting(
+        "", "The robot that carries the input's radios. Setting it applies their lever arms."
+    )
+    lever_arm: str = setting("", "The field with the place of the antenna of `from_id` on `robot`.")
+    antenna: str = setting(
+        "", "The field that says which antenna that is. The radio's id becomes `ID_ANTENNA`."
+    )
+    frame_id: str = setting(
+        "", "For `tf_static`, the body's frame. For a moving anchor, another name of the anchors' frame."
+    )
+    radio_frames: Mapping[str, str] = setting(
+        {}, "For `tf_static`, each radio's frame, by id. Unset: the frames that are named like a radio."
     )
 
 

@@ -12,7 +12,7 @@ from .common import CommonErrors, Evidence, prior_sigmas
 from .descent import Descent, Point, evaluate
 from .fit import SOFT_KNEES, Fit, deviance, refine
 from .loss import Loss
-from .noise import USUAL_NOISE, Noise
+from .noise import Noise
 
 MARGIN = 4.0
 """Twice the log of the odds by which a correction must win, about 7 to 1. A doubtful one does harm."""
@@ -22,6 +22,9 @@ RULED_OUT = 9.0
 
 FEW_RESIDUALS = 30
 """Degrees of freedom below which a common error can hide as noise or as a bad range."""
+
+QUIET = {True: 1.3, False: 0.65}
+"""`Noise.excess` below which a fit raises no such suspicion, with and without stated sigmas."""
 
 MAX_STEPS = 8
 """Gauss–Newton steps in θ. Three is usual."""
@@ -81,7 +84,8 @@ class Calibrator:
 
     def _with_errors(self, fit: Fit) -> Fit:
         """The errors first pass for noise or bad ranges, so those are judged again once they are gone."""
-        soft = Loss(1 / fit.variances, *(SOFT_KNEES if fit.noise.robust else ()))
+        usual = self.first_noise().variances(self._point(fit).lengths)
+        soft = Loss(1 / np.minimum(fit.variances, usual), *(SOFT_KNEES if fit.noise.robust else ()))
         fit = self._refined(self._descend(soft, fit.positions), fit)
         return self._refined(self._descend(fit.loss, fit.positions), fit)
 
@@ -118,7 +122,9 @@ class Calibrator:
     def _cost(self, fit: Fit, model_cost: float) -> float:
         """The deviance of the ranges as measured: a correction that magnifies them magnifies their noise."""
         magnified = 2 * np.log(self._slopes(self._point(fit))[:, 0]).mean()
-        return deviance(self.descent, fit) + model_cost - (len(fit.inliers) - fit.positions.size) * magnified
+        cost = deviance(self.descent, fit) + model_cost - (len(fit.inliers) - fit.positions.size) * magnified
+        # As `deviance` charges for doubting a stated sigma, so this does for doubting the usual one.
+        return cost + (0 if fit.noise.all_stated else 3 * math.log(max(fit.noise.excess, 1)))
 
     def _is_large(self, point: Point) -> bool:
         """Whether the correction is above what is left. A smaller one may be each radio's own delay."""
@@ -130,9 +136,7 @@ class Calibrator:
 
 def _is_quiet(fit: Fit) -> bool:
     """No range was rejected, and the noise is as stated or well below the usual."""
-    noise = fit.noise
-    excess = noise.inflation if noise.all_stated else 2 * noise.variance / (USUAL_NOISE * noise.typical) ** 2
-    return bool(fit.inliers.all() and excess < 1.3)
+    return bool(fit.inliers.all() and fit.noise.excess < QUIET[fit.noise.all_stated])
 
 
 def _farther(rivals: Floats | None, others: Floats, positions: Floats) -> Floats:

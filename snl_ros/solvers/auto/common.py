@@ -32,10 +32,10 @@ SCALE_RANGES_M = (8.0, 20.0)
 """The scale's sigma grows from nothing to full between these typical ranges. In a room, an offset stands in
 for it; the long-range radios of large sites have been seen 7% off."""
 
-DROP_SIGMA_M = 2.5
+DROP_SIGMA_M = 3.0
 """From a floor robot to anchors on tripods, walls or a ceiling."""
 
-LARGEST_SHARES = (0.12, 0.5)
+LARGEST_SHARES = (0.12, 0.6)
 """Of the typical range: the most that the sigmas of offset and drop may be, as in a network with no unit."""
 
 CHANCES = np.array([0.4, 0.2, 0.5])

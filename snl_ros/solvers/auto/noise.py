@@ -61,6 +61,11 @@ class Noise:
         stated = np.maximum(given, LEAST_NOISE * typical) ** 2 if some_stated else None
         return cls(typical, stated, all_stated, anchor_slack(problem), robust, (USUAL_NOISE * typical) ** 2)
 
+    @property
+    def excess(self) -> float:
+        """The variance over the stated one, or else over the usual one."""
+        return self.inflation if self.all_stated else self.variance / (USUAL_NOISE * self.typical) ** 2
+
     def variances(self, lengths: Floats) -> Floats:
         """(m,), at the fitted `lengths`. Measured ones would favour the ranges that came out short."""
         if self.stated is not None and self.all_stated:

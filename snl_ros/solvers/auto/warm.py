@@ -12,7 +12,7 @@ from ..geometry import per_sensor
 from .descent import Descent, Point
 from .fit import Fit
 from .loss import Loss
-from .noise import USUAL_NOISE, Noise
+from .noise import Noise
 
 SUSPECT_NOISE = 2.5
 """Times the stated or the usual noise. An answer that fits worse than this may be folded."""
@@ -48,9 +48,7 @@ def quick_fit(descent: Descent, noise: Noise, positions: Floats) -> tuple[Fit, P
 
 def is_suspect(problem: Problem, fit: Fit) -> bool:
     """Whether the noise came out large, or a node kept few of its links, as happens in a fold."""
-    noise = fit.noise
-    excess = noise.inflation if noise.all_stated else noise.variance / (USUAL_NOISE * noise.typical) ** 2
     return bool(
-        excess > SUSPECT_NOISE**2
+        fit.noise.excess > SUSPECT_NOISE**2
         or (per_sensor(problem, ~fit.inliers) > SUSPECT_SHARE * per_sensor(problem)).any()
     )

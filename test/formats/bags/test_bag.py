@@ -1,13 +1,15 @@
 import contextlib
 import sqlite3
+import struct
 import tracemalloc
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rosbags import rosbag2
 
-from snl_ros.formats.bags import Bag, read_poses
-from snl_ros.model import InputError
+from snl_ros.formats.bags import Bag, read_poses, write_ranges_bag
+from snl_ros.model import InputError, Positions, Ranges
 
 NOW = 1.7e9
 KINDS = ["ros1", "ros1+bz2", "ros1+lz4", "sqlite3", "sqlite3+message", "sqlite3+file", "mcap", "mcap+storage"]
@@ -149,3 +151,58 @@ def test_poses_come_from_any_topic_that_has_them_on_the_clock_of_the_ranges(new,
     assert (poses.orientations[0].tolist(), poses.sigmas[0].tolist()) == ([0, 0, 0, 1], [0.5] * 3)
     with pytest.raises(InputError, match="no poses on /ranges; it has them on: /odom, /vendor"):
         read_poses(path, ["ranges"])
+
+
+def mcap(path, schema, definition, encoding, data):
+    """A file of one message, with no chunks and no summary."""
+
+    def record(opcode, *parts):
+        return struct.pack("<BQ", opcode, sum(map(len, parts))) + b"".join(parts)
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode()
+
+    magic, kind = b"\x89MCAP0\r\n", "ros1msg" if encoding == "ros1" else "ros2idl"
+    records = [
+        record(3, b"\1\0", text(schema), text(kind), text(definition)),
+        record(4, b"\1\0\1\0", text("/topic"), text(encoding), text("")),
+        record(5, struct.pack("<HIQQ", 1, 0, 5, 5), data),
+        record(15, bytes(4)),
+    ]
+    path.write_bytes(magic + b"".join(records) + magic)
+    return Bag(path)
+
+
+def test_ros_1_messages_in_mcap_are_read(tmp_path):
+    data = struct.pack("<hi", 3, 2500)
+    with mcap(tmp_path / "a.mcap", "gtec_msgs/Ranging", "int16 anchorId\nint32 range", "ros1", data) as bag:
+        message = bag.samples(["/topic"])["/topic"]
+        assert (bag.topics[0].type, message.anchorId, message.range) == ("gtec_msgs/msg/Ranging", 3, 2500)
+
+
+IDL = '#include "geometry_msgs/msg/Point.idl"\nmodule acme { module msg {\nstruct Fix { %s at; };\n}; };\n'
+POINT = "module geometry_msgs { module msg { struct Point { double x; double y; double z; }; }; };\n"
+
+
+@pytest.mark.parametrize("included", ["", f"{'=' * 80}\nIDL: geometry_msgs/msg/Point\n{POINT}"])
+@pytest.mark.parametrize("title", ["", f"{'=' * 80}\nIDL: acme/msg/Fix\n"])
+def test_a_schema_in_idl_may_include_others(tmp_path, title, included):
+    definition, data = (
+        title + IDL % "geometry_msgs::msg::Point" + included,
+        b"\0\1\0\0" + struct.pack("<3d", 1, 2, 3),
+    )
+    with mcap(tmp_path / "a.mcap", "acme/msg/Fix", definition, "cdr", data) as bag:
+        assert bag.samples(["/topic"])["/topic"].at.z == 3
+
+
+def test_a_standard_type_is_read_though_its_schema_cannot_be(tmp_path):
+    data = b"\0\1\0\0" + struct.pack("<d", 2.5)
+    with mcap(tmp_path / "a.mcap", "std_msgs/msg/Float64", "module ? { };", "cdr", data) as bag:
+        assert bag.samples(["/topic"])["/topic"].data == 2.5
+
+
+def test_written_anchors_are_played_latched(tmp_path):
+    write_ranges_bag(tmp_path / "bag", [Ranges.of([("a", "b", 1, 1, 5)])], Positions.of({"b": (0, 0, 0)}))
+    with rosbag2.Reader(tmp_path / "bag") as reader:
+        offered = {entry.topic: entry.ext.offered_qos_profiles for entry in reader.connections}
+    assert offered["/anchors"][0].durability.name == "TRANSIENT_LOCAL" and not offered["/ranges"]

@@ -27,8 +27,10 @@ class Reader(Inputs):
 def reader():
     """`reader(topic=..., range=...)` has that one input, and `reader()` none."""
 
-    def make(anchors=None, aliases=None, live=True, **own):
-        settings = Settings(inputs={"mine": own} if own else {}, aliases=aliases or {})
+    def make(anchors=None, aliases=None, live=True, settings=None, **own):
+        settings = Settings(inputs={"mine": own} if own else {}, aliases=aliases or {}).updated(
+            settings or {}
+        )
         return Reader(settings, anchors, live=live)
 
     return make

@@ -3,7 +3,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from snl_ros.formats.inputs.mapping import FieldMapping
 from snl_ros.formats.inputs.presets import Candidate, presets
 from snl_ros.model import Positions
 from snl_ros.model.settings.inputs import Input
@@ -55,10 +54,16 @@ def examples(new):
         ),
         ("/beacon_raw_distance", new("marvelmind/BeaconDistance", **pair), [("6", "2", 2.5)]),
         ("/beacon", new("mrpt/ObservationRangeBeacon", NOW, sensed_data=beacons), [("tag0", "4", 2.5)]),
+        ("/nlink", new("nlink/LinktrackAoaNodeframe0", role=2, nodes=nodes), heard),
+        (
+            "/dwm1001/tag/drone/to/anchor/AN0/distance",
+            new("std_msgs/Float64", data=2.5),
+            [("drone", "AN0", 2.5)],
+        ),
     ]
 
 
-@pytest.mark.parametrize("number", range(16))
+@pytest.mark.parametrize("number", range(18))
 @pytest.mark.parametrize("config", ["none", "topic"])
 def test_each_drivers_message_is_read_with_no_mapping(new, reader, number, config):
     topic, message, expected = examples(new)[number]
@@ -69,7 +74,7 @@ def test_each_drivers_message_is_read_with_no_mapping(new, reader, number, confi
 
 def test_every_form_of_every_preset_is_a_valid_mapping():
     for form in (form for forms in presets().values() for form in forms):
-        assert FieldMapping(Candidate(form, Input(), {}).spec, {})
+        assert Candidate(form, Input(), {}).decoder(form)
 
 
 def test_pozyx_asks_for_its_ids_and_takes_them_from_the_config_or_the_topic(new, reader):
@@ -131,6 +136,37 @@ def test_a_crazyflies_repeat_of_a_failed_range_is_dropped_and_counted(new, reade
         inputs.send("/cf1/ranging", new("crazyflie_interfaces/LogDataGeneric", NOW, values=values))
     assert inputs.rows() == [("cf1", "0", 1), ("cf1", "1", 2), ("cf1", "1", 2.5), ("cf1", "0", 1.5)]
     assert inputs.health().counts["dropped_repeats"] == 2
+
+
+def test_stock_lps_ros_gives_each_range_once_and_its_state_is_no_anchor(new, reader):
+    inputs, rounds = reader(), [[1.5 + step, 2.5 + step, 3.5 + step, 0, 0, 0] for step in (0, 0.125)]
+    for values in rounds:
+        inputs.send(
+            "/cf/log_ranges", new("crazyflie_interfaces/LogDataGeneric", NOW, values=[*values, 0b101])
+        )
+    for values in rounds:
+        inputs.send("/cf/ranging", new("lps/RangeArray", ranges=values, valid=[1, 0, 1, 0, 0, 0]))
+    assert inputs.rows() == [("cf", "0", 1.5), ("cf", "2", 3.5), ("cf", "0", 1.625), ("cf", "2", 3.625)]
+
+
+def test_a_log_block_in_millimetres_is_not_taken_for_ranges_unless_it_is_named_so(new, reader):
+    message = new("crazyflie_interfaces/LogDataGeneric", NOW, values=[250, 1800])
+    inputs = reader().send("/cf/multiranger", message)
+    assert not inputs.rows() and "holds 1800" in inputs.warned()
+    named = reader(topic="/cf/multiranger", unit="mm").send("/cf/multiranger", message)
+    assert named.rows() == [("cf", "0", 0.25), ("cf", "1", 1.8)]
+
+
+def test_mrpt_drops_what_is_outside_the_sensors_limits(new, reader):
+    beacons = [new("mrpt/Single", range=value, id=at) for at, value in enumerate((0.25, 2.5, 9))]
+    limits = {"min_sensor_distance": 0.5, "max_sensor_distance": 5}
+    message = new("mrpt/ObservationRangeBeacon", NOW, sensed_data=beacons, **limits)
+    assert reader().send("/beacon", message).rows() == [("tag0", "1", 2.5)]
+
+
+def test_the_tiers_driver_of_the_dwm1001_places_its_anchors(new, reader):
+    message = new("geometry_msgs/Pose", position={"x": 4.0})
+    assert reader().send("/dwm1001/anchor/AN1/position", message).anchors() == {"AN1": [4, 0, 0]}
 
 
 def test_another_radio_may_measure_the_same_range_twice(new, reader):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snl_ros.formats.inputs import collector
+from snl_ros.formats.inputs import anchors as anchors_module
 from snl_ros.model import Positions
 
 NOW = 1.7e9
@@ -120,7 +120,7 @@ def test_a_bad_marker_does_not_spoil_the_others_and_a_reset_keeps_them(new, read
 
 
 def test_anchors_past_the_limit_are_refused(new, reader, monkeypatch):
-    monkeypatch.setattr(collector, "MAX_ANCHORS", 2)
+    monkeypatch.setattr(anchors_module, "MAX_ANCHORS", 2)
     inputs = reader().send("/anchors", markers(new, {"id": 1}, {"id": 2}, {"id": 3}))
     assert inputs.anchors().keys() == {"1", "2"}
     assert "past the limit" in inputs.warned()

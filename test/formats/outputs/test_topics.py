@@ -1,61 +1,12 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
-from snl_ros.formats.outputs import Topics, topic_id
-from snl_ros.formats.outputs.bag_classes import bag_classes
+from snl_ros.formats.outputs import topic_id
 from snl_ros.formats.outputs.markers import STATUS_COLOURS
-from snl_ros.model import Estimates, Links, Positions, SettingError, Settings, Status
-
-# The fields of PX4's message that we fill. test/nodes uses the real one, where it is installed.
-VEHICLE_ODOMETRY = "\n".join(
-    [
-        "uint8 POSE_FRAME_NED=1\nuint8 VELOCITY_FRAME_NED=1\nuint64 timestamp\nuint64 timestamp_sample",
-        "uint8 pose_frame\nuint8 velocity_frame\nuint8 reset_counter\nfloat32[4] q",
-        *(f"float32[3] {name}" for name in ("position", "velocity", "angular_velocity")),
-        *(f"float32[3] {name}_variance" for name in ("position", "orientation", "velocity")),
-    ]
-)
-STORE = get_typestore(Stores.ROS2_JAZZY)
-STORE.register(get_types_from_msg(VEHICLE_ODOMETRY, "px4_msgs/msg/VehicleOdometry"))
-
-SCENE = SimpleNamespace(
-    anchors=Positions.of({"A": (1, 0, 0), "B": (0, 5, 0)}),
-    links=lambda: Links(
-        ("a", "A", "B"),
-        np.array([(1.0, 2, 3), (1, 0, 0), (0, 5, 0)]),
-        np.array([(0, 1), (0, 2)]),
-        np.zeros(2),
-        np.array([False, True]),
-    ),
-)
-
-
-def estimates(ids=("a",), status=Status.OK, position=(1, 2, 3), covariance=None, time=12.5):
-    count, axes = len(ids), len(position)
-    spread = np.tile(np.diag([0.01, 0.04, 0.09][:axes]) if covariance is None else covariance, (count, 1, 1))
-    places = np.array(position, float) + np.arange(count)[:, None]
-    velocities = np.tile(np.eye(axes)[0], (count, 1))
-    return Estimates(
-        ids, places, spread, (status,) * count, np.ones(count, bool), time, velocities, spread, 0.3
-    )
-
-
-def topics(**settings):
-    return Topics(bag_classes(STORE), Settings().updated(settings))
-
-
-def sent(ticks, source=None):
-    """By topic, after a trip through the wire format."""
-    pairs = (source or topics()).messages(ticks, SCENE)
-    return {
-        topic: STORE.deserialize_cdr(STORE.serialize_cdr(m, m.__msgtype__), m.__msgtype__)
-        for topic, m in pairs
-    }
+from snl_ros.model import SettingError, Status
 
 
 def xyz(point):
@@ -66,7 +17,7 @@ def drawn(messages, group):
     return [marker for marker in messages["markers"].markers if marker.ns == group]
 
 
-def test_poses_and_status_share_their_stamp_and_order():
+def test_poses_and_status_share_their_stamp_and_order(sent, estimates):
     messages = sent(estimates(("2", "10"), Status.AMBIGUOUS))
     poses, status = messages["poses"], messages["status"]
     assert poses.header == status.header
@@ -76,11 +27,15 @@ def test_poses_and_status_share_their_stamp_and_order():
         ("2", "ambiguous"),
         ("10", "ambiguous"),
     ]
-    assert [(pair.key, pair.value) for pair in status.status[0].values] == [("horizontal_ok", "true")]
+    assert {pair.key: pair.value for pair in status.status[0].values} == {
+        "horizontal_ok": "true",
+        "reason": "another position fits about as well",
+        "heading_ok": "false",
+    }
 
 
 @pytest.mark.parametrize("status", Status)
-def test_what_cannot_carry_a_doubt_is_sent_only_while_ok(status):
+def test_what_cannot_carry_a_doubt_is_sent_only_while_ok(sent, estimates, topics, status):
     messages = sent(estimates(status=status), topics(output={"px4": {"a": "/fmu"}}))
     trusting = {"robots/a/pose", "/tf", "/fmu"} if status is Status.OK else set()
     assert (
@@ -89,7 +44,7 @@ def test_what_cannot_carry_a_doubt_is_sent_only_while_ok(status):
 
 
 @pytest.mark.parametrize("covariance", [1e-30 * np.eye(3), np.diag([1e-4, 1e-4, 1e200]), 0.01 * np.eye(2)])
-def test_covariances_are_finite_and_positive_definite_and_claim_no_orientation(covariance):
+def test_covariances_are_finite_and_positive_definite_and_claim_no_orientation(sent, estimates, covariance):
     messages = sent(estimates(position=(1, 2, 3)[: len(covariance)], covariance=covariance))
     odometry = messages["robots/a/odometry"]
     for part in (messages["robots/a/pose"].pose, odometry.pose, odometry.twist):
@@ -99,11 +54,11 @@ def test_covariances_are_finite_and_positive_definite_and_claim_no_orientation(c
         assert (matrix.diagonal()[len(covariance) :] > np.pi**2).all()
 
 
-def test_in_2d_the_robots_lie_at_their_height():
+def test_in_2d_the_robots_lie_at_their_height(sent, estimates):
     assert xyz(sent(estimates(position=(1, 2)))["poses"].poses[0].position) == [1, 2, 0.3]
 
 
-def test_tf_holds_only_frames_of_our_own_and_can_be_switched_off():
+def test_tf_holds_only_frames_of_our_own_and_can_be_switched_off(sent, estimates, topics):
     transforms = sent(estimates(("base_link", "200")))["/tf"].transforms
     frames = [(each.header.frame_id, each.child_frame_id) for each in transforms]
     assert frames == [("map", "base_link/position"), ("map", "id_200/position")]
@@ -117,7 +72,7 @@ def test_any_id_gets_a_legal_name(robot, name):
     assert topic_id(robot) == name
 
 
-def test_a_robot_never_gets_the_topics_of_another():
+def test_a_robot_never_gets_the_topics_of_another(sent, estimates, topics):
     source = topics()
     messages = sent(estimates(("a-b", "a_b")), source)
     assert messages["robots/a_b/status"].name == "a_b"
@@ -128,7 +83,7 @@ def test_a_robot_never_gets_the_topics_of_another():
         topics(robots=["7", "id_7"])
 
 
-def test_every_output_is_turned_and_shifted_to_east_north_up():
+def test_every_output_is_turned_and_shifted_to_east_north_up(sent, estimates, topics):
     messages = sent(estimates(), topics(output={"yaw_deg": 90, "origin": [1, 0, 1]}))
     odometry = messages["robots/a/odometry"]
     assert xyz(odometry.pose.pose.position) == pytest.approx([-2, 0, 2])
@@ -138,24 +93,7 @@ def test_every_output_is_turned_and_shifted_to_east_north_up():
     assert xyz(drawn(messages, "links")[0].points[0]) == pytest.approx([-2, 0, 2])
 
 
-def test_px4_gets_north_east_down_with_no_attitude():
-    message = sent(estimates(), topics(output={"px4": {"a": "/fmu"}}))["/fmu"]
-    assert (list(message.position), list(message.velocity)) == ([2, 1, -3], [0, 1, 0])
-    assert message.position_variance == pytest.approx([0.04, 0.01, 0.09])
-    assert (message.timestamp_sample, message.pose_frame, message.velocity_frame) == (12_500_000, 1, 1)
-    assert np.isnan([*message.q, *message.angular_velocity]).all()
-
-
-def test_px4_is_told_of_a_jump_but_not_of_a_flight():
-    source = topics(output={"px4": {"a": "/fmu"}})
-    path = [(1, 0), (2, 1), (2.1, 6), (3.1, 7)]
-    counters = [
-        sent(estimates(position=(x, 0, 0), time=time), source)["/fmu"].reset_counter for time, x in path
-    ]
-    assert counters == [0, 0, 1, 1]
-
-
-def test_markers_show_anchors_robots_by_status_and_rejected_links_apart():
+def test_markers_show_anchors_robots_by_status_and_rejected_links_apart(sent, estimates):
     messages = sent(estimates(status=Status.STALE))
     (robots,), (links,), (rejected,) = (
         drawn(messages, name) for name in ("robots", "links", "rejected_links")
@@ -169,7 +107,7 @@ def test_markers_show_anchors_robots_by_status_and_rejected_links_apart():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_an_ellipsoid_spans_three_sigma_of_its_covariance(seed):
+def test_an_ellipsoid_spans_three_sigma_of_its_covariance(sent, estimates, seed):
     axes = 2 + seed % 2
     root = np.random.default_rng(seed).normal(scale=0.3, size=(axes, axes))
     (shape,) = drawn(sent(estimates(position=(0,) * axes, covariance=root @ root.T)), "covariances")
@@ -178,18 +116,18 @@ def test_an_ellipsoid_spans_three_sigma_of_its_covariance(seed):
     assert spanned[:axes, :axes] == pytest.approx(root @ root.T, abs=1e-5)
 
 
-def test_markers_are_drawn_about_ten_times_a_second_even_after_the_clock_goes_back():
+def test_markers_are_drawn_about_ten_times_a_second_even_after_the_clock_goes_back(sent, estimates, topics):
     source, times = topics(), [*np.arange(100, 101, 1 / 30), 5.0]
     drawn_at = [time for time in times if "markers" in sent(estimates(time=time), source)]
     assert (len(drawn_at), drawn_at[-1]) == (11, 5.0)
 
 
-def test_a_large_swarm_is_drawn_whole_and_its_doubtful_robots_in_detail():
+def test_a_large_swarm_is_drawn_whole_and_its_doubtful_robots_in_detail(sent, estimates):
     swarm = estimates(tuple(map(str, range(300))))
     messages = sent(replace(swarm, status=(*swarm.status[1:], Status.AMBIGUOUS)))
     labels = [each.text for each in drawn(messages, "robot_labels")]
     assert (len(drawn(messages, "robots")[0].points), len(labels), labels[-1]) == (300, 100, "299:ambiguous")
 
 
-def test_a_tick_with_no_robot_is_still_sent():
+def test_a_tick_with_no_robot_is_still_sent(sent, estimates):
     assert sent(estimates(ids=())).keys() == {"poses", "status", "markers"}
