@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from ..common import parser
 
-PARTS = ("bcd", "am", "splitting", "rank_one", "schatten")
+PARTS = ("bcd", "am", "splitting", "rank_one", "schatten", "rounds")
 """Each is a module whose `run(quick)` yields pieces of Markdown."""
 
 

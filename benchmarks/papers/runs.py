@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,3 +37,9 @@ def connected(network: Network) -> Network:
 
 def mean_seconds(runs: list[Run]) -> float:
     return float(np.mean([run.seconds for run in runs]))
+
+
+def spread(values: Sequence[float]) -> str:
+    """The median and, of several values, their range."""
+    low, middle, high = np.percentile(values, [0, 50, 100])
+    return f"{middle:.3g} ({low:.3g} to {high:.3g})" if len(values) > 1 else f"{middle:.3g}"

@@ -16,6 +16,8 @@ hears. With m as printed, the number of all anchors, the steps are too short to 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix
 from scipy.sparse.linalg import splu
@@ -28,6 +30,10 @@ from .first_order.starts import LIFT, completed, off_the_plane
 from .traits import Traits
 
 TRAITS = Traits(cost_power=2)
+
+COINCIDENT = 1e-9
+"""In the unit box. Between nearer nodes u shrinks to zero, so that rounding errors do not choose its
+direction. A cold start puts all sensors that hear the same nodes on one point."""
 
 
 def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
@@ -83,27 +89,41 @@ class System:
         offsets = self._links @ x + self._anchor_ends
         lengths = np.sqrt(np.einsum("ld,ld->l", offsets, offsets))
         errors = lengths - self.problem.distance
-        return offsets / np.maximum(lengths, np.finfo(float).tiny)[:, None], float(errors @ errors)
+        return offsets / np.maximum(lengths, COINCIDENT)[:, None], float(errors @ errors)
 
     def accelerated(self, x: Floats, steps: int) -> tuple[Floats, list[float]]:
         """Section 6: Nesterov's gradient method on F(x, 0). Returns x, and the cost after each step."""
-        ends = self.problem.ends
-        inner = ends[:, 1] < self.problem.count
-        most_neighbours = np.bincount(ends[inner].ravel()).max(initial=0)
-        lipschitz = 2 * (2 * most_neighbours + np.bincount(ends[~inner, 0]).max())
-        ahead, momentum, costs = x, 1.0, []
-        for _ in range(steps):
+        ahead, lipschitz, costs = x, lipschitz_bound(self.problem), []
+        for momentum in momenta(steps):
             before, x = x, ahead - 2 * (self._p @ ahead - self._anchor_pull) / lipschitz
-            last, momentum = momentum, (1 + np.sqrt(1 + 4 * momentum**2)) / 2
-            ahead = x + (last - 1) / momentum * (x - before)
+            ahead = x + momentum * (x - before)
             costs.append(self.directions(x)[1])
         return x, costs
+
+
+def lipschitz_bound(problem: Problem) -> float:
+    """Of the gradient of F(x, 0)."""
+    inner = problem.ends[:, 1] < problem.count
+    most_neighbours = np.bincount(problem.ends[inner].ravel()).max(initial=0)
+    return float(2 * (2 * most_neighbours + np.bincount(problem.ends[~inner, 0]).max()))
+
+
+def momenta(steps: int) -> Iterator[float]:
+    """Nesterov's (tₖ − 1)/tₖ₊₁."""
+    t = 1.0
+    for _ in range(steps):
+        last, t = t, (1 + np.sqrt(1 + 4 * t**2)) / 2
+        yield (last - 1) / t
+
+
+def random_start(problem: Problem, rng: np.random.Generator) -> Floats:
+    return rng.uniform(-LIFT, LIFT, (problem.count, problem.dimension))
 
 
 def _cold_start(system: System, options: AmOptions, rng: np.random.Generator) -> tuple[Floats, list[float]]:
     """From a random x near the centre and u = 0. One cluster's first sweep already minimises F(x, 0)."""
     problem = system.problem
-    x: Floats = rng.uniform(-LIFT, LIFT, (problem.count, problem.dimension))
+    x = random_start(problem, rng)
     steps = min(options.accelerated_steps, options.max_iterations)
     if steps and system.clusters > 1:
         x, costs = system.accelerated(x, steps)

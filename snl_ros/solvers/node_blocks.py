@@ -97,8 +97,8 @@ def lifted(positions: Floats) -> Floats:
     return factor @ factor.T
 
 
-def node_blocks(problem: Problem) -> tuple[NodeBlocks, Ints]:
-    """Every sensor's cost, and (n, size) the rows of S that its block holds.
+def node_blocks(problem: Problem, sensors: slice = slice(None)) -> tuple[NodeBlocks, Ints]:
+    """The costs of `sensors`, and (n, size) the rows of S that every sensor's block holds.
 
     An unused slot points at row d + n, one past the last: give S a spare row and column of zeros.
     """
@@ -109,7 +109,7 @@ def node_blocks(problem: Problem) -> tuple[NodeBlocks, Ints]:
     heard, anchor_distance = _by_node(n, problem.ends[~inner], problem.distance[~inner])
     anchors = np.concatenate([np.zeros((1, d)), problem.anchors])[heard - n + np.isfinite(anchor_distance)]
     rows = np.column_stack([np.tile(np.arange(d), (n, 1)), d + np.arange(n), d + others])
-    return NodeBlocks(distance, anchors, anchor_distance), rows
+    return NodeBlocks(distance[sensors], anchors[sensors], anchor_distance[sensors]), rows
 
 
 def _by_node(count: int, pairs: Ints, distance: Floats) -> tuple[Ints, Floats]:

@@ -3,22 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Container
 
-from ..model import Range, Settings
-from ..model.ids import is_valid_id
-from ..model.limits import MAX_RANGE_M
-from .links import Link, Noise, Reading
-from .packet import NO_REPORT, LinkReport, PacketError, key_of
+from ..model import Settings
+from .links import Reading
+from .packet import NO_REPORT, LinkReport, PacketError
 from .peer import Peer
+from .ranging import MAX_RADIOS, Ranging
 from .wire import decode
-
-MAX_RADIOS = 256
-"""Radios, and as many hellos, that one robot keeps track of. UWB air time allows far fewer."""
-
-MAX_WAITING = 10_000
-"""Ranges held between two rounds. Past it the oldest are shed."""
 
 LINGER_S = 3.0
 """A neighbour keeps a free slot this long without a range, and a radio has this long to answer a hello.
@@ -32,65 +25,17 @@ INCUMBENT = 0.8
 """A neighbour counts as this share of its distance, so that two at the same distance do not swap."""
 
 
-class Neighbourhood:
+class Neighbourhood(Ranging):
     def __init__(self, name: str, settings: Settings, counts: Counter[str]) -> None:
-        self.name, self.key = name, key_of(name)
-        self.links: dict[str, Link] = {}
+        super().__init__(name, settings, counts)
         self.peers: dict[str, Peer] = {}
-        self._noise = Noise()
-        self.last_range = -math.inf
         self.problem: tuple[float, str] = (-math.inf, "")
         """When the last unreadable packet came, and what was wrong."""
-        self._settings, self._counts = settings, counts
-        self._roster = frozenset(settings.robots)
-        self._waiting: deque[tuple[str, Reading]] = deque(maxlen=MAX_WAITING)
         self._hellos: dict[str, float] = {}
         self._mute: dict[str, float] = {}
 
-    @property
-    def sigma(self) -> float:
-        """Of a range that brings none."""
-        return self._settings.radio.sigma or self._noise.sigma
-
-    def add(self, row: Range) -> None:
-        """Hold a range that names this robot until its time comes."""
-        other = row.target if row.source == self.name else row.source
-        if not 0 < row.distance < MAX_RANGE_M or other == self.name or math.isinf(row.time):
-            self._counts["dropped_invalid"] += 1
-            return
-        if len(self._waiting) == MAX_WAITING:
-            self._counts["ranges_shed"] += 1
-        sigma = row.sigma if 0 < row.sigma < MAX_RANGE_M else 0.0
-        self._waiting.append((other, Reading(row.distance, sigma, row.time)))
-
-    def take_ranges(self, time: float, anchors: Container[str]) -> list[Range]:
-        """Bring the links up to `time`. Returns the new ranges to anchors."""
-        due: dict[str, list[Reading]] = {}
-        for _ in range(len(self._waiting)):
-            other, reading = self._waiting.popleft()
-            if math.isnan(reading.time):
-                reading = reading._replace(time=time)
-            if reading.time <= time:
-                due.setdefault(other, []).append(reading)
-            elif reading.time < time + self._settings.timeout_s:
-                self._waiting.append((other, reading))
-            else:
-                self._counts["dropped_future"] += 1
-        for other, readings in due.items():
-            link = self._link(other, readings[0], time, other in anchors)
-            self._counts["ranges_used" if link else "dropped_unknown_id"] += len(readings)
-            if link:
-                link.measure(readings, time, self._noise)
-                self.last_range = max(self.last_range, link.newest.time)
-        return [
-            Range(self.name, other, reading.distance, reading.sigma or math.nan, reading.time)
-            for other in due
-            if other in anchors
-            for reading in due[other]
-        ]
-
     def greet(self, sender: str, time: float) -> None:
-        if self._is_robot(sender) and (sender in self._hellos or len(self._hellos) < MAX_RADIOS):
+        if self.is_robot(sender) and (sender in self._hellos or len(self._hellos) < MAX_RADIOS):
             self._hellos[sender] = time
         else:
             self._counts["dropped_hello"] += 1
@@ -165,12 +110,3 @@ class Neighbourhood:
                 distance, sigma, at = link.own or (0.0, 0.0, time)
                 reports[peer.key] = distance, time - at, sigma, pushes.get(name, 0.0), peer.lead
         return reports
-
-    def _link(self, name: str, first: Reading, time: float, vouched: bool) -> Link | None:
-        """The link to `name`, new if there is room. Anchors and neighbours are `vouched`: they always fit."""
-        if name not in self.links and (vouched or (len(self.links) < MAX_RADIOS and self._is_robot(name))):
-            self.links[name] = Link(first, time, self._settings.link_timeout_s)
-        return self.links.get(name)
-
-    def _is_robot(self, name: str) -> bool:
-        return is_valid_id(name) and name != self.name and (not self._roster or name in self._roster)

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from snl_ros.formats.tables import read_positions, read_ranges
 from snl_ros.model import InputError, Positions, Range, Ranges, Settings, Status
 from snl_ros.swarm import Agent
-from snl_ros.swarm.neighbourhood import MAX_RADIOS
 from snl_ros.swarm.packet import SAMPLES, Packet, Phase, State, key_of
 from snl_ros.swarm.peer import Peer
+from snl_ros.swarm.ranging import MAX_RADIOS
 from snl_ros.swarm.wire import encode
 from snl_ros.tracking import Tracker
 

@@ -40,6 +40,20 @@ class Swarm(Group):
         unit="s",
     )
     seed: int = setting(0, "Seeds a replay's losses, delays and clocks.", low=0)
+    solver: str = setting(
+        "auto",
+        "What the agents run: our own method, or a paper's iteration over numbered rounds.",
+        choices=("auto", "splitting", "admm", "am"),
+    )
+    iterations: int | None = setting(
+        None,
+        "A paper's method takes new ranges after this many iterations. "
+        "Unset: 5, or 1,000 with early stopping or `warm_start: none`.",
+        low=1,
+    )
+    patience_s: float = setting(
+        2.0, "A paper's method goes on without a robot that is silent for this long.", unit="s", low=0.1
+    )
 
     def check(self) -> None:
         if len(self.origin) not in (0, 2, 3) or any(abs(x) >= MAX_COORDINATE_M for x in self.origin):

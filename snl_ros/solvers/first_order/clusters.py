@@ -35,3 +35,12 @@ def geographic(problem: Problem, clusters: int, rng: np.random.Generator) -> Int
     turn = np.zeros(problem.count, int)
     turn[heads] = np.arange(len(heads))
     return turn[np.where(nearest < 0, heads[0], nearest)]
+
+
+def levels(problem: Problem, labels: Ints) -> Ints:
+    """The earliest turn of each sensor, if it need wait only for its neighbours with a lower label."""
+    graph, turns = among_sensors(problem), np.zeros(problem.count, int)
+    for sensor in np.argsort(labels):
+        around = graph.indices[graph.indptr[sensor] : graph.indptr[sensor + 1]]
+        turns[sensor] = turns[around[labels[around] < labels[sensor]]].max(initial=-1) + 1
+    return turns

@@ -24,7 +24,8 @@ INNER_STEPS = 10
 
 
 class Copies:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, sensors: slice = slice(None)) -> None:
+        """The functions of all sensors, or on a robot only its own. A copy's entries are the same."""
         n, d = problem.count, problem.dimension
         self.problem = problem
         self.adjacency = among_sensors(problem)
@@ -35,16 +36,22 @@ class Copies:
                 f"{n} sensors with up to {degree} neighbours are too large a network for solvers "
                 "splitting and admm; use solver auto, bcd or am"
             )
-        self._blocks, rows = node_blocks(problem)
+        self._blocks, rows = node_blocks(problem, sensors)
         low = np.minimum(rows[:, :, None], rows[:, None, :])
         high = np.maximum(rows[:, :, None], rows[:, None, :])
-        self._used = high < d + n
-        held, entry = np.unique((low * (d + n) + high)[self._used], return_inverse=True)
+        used, cells = high < d + n, low * (d + n) + high
+        held = np.unique(cells[used])
+        self._used = used[sensors]
+        entry = np.searchsorted(held, cells[sensors][self._used])
         self.entries = np.divmod(held, d + n)
         """The row and the column in S of each entry of a copy."""
         self._cells = np.nonzero(self._used)[0] * len(held) + entry
         self._entry = entry
-        self._own = np.searchsorted(held, np.arange(d) * (d + n) + d + np.arange(n)[:, None])
+        self._own = np.searchsorted(held, np.arange(d) * (d + n) + d + np.arange(n)[sensors, None])
+
+    def continue_from(self, other: Copies) -> None:
+        """Take over the inner ADMM's state, from the same links with other lengths."""
+        self._blocks.dual = other._blocks.dual
 
     def lifted(self, positions: Floats) -> Floats:
         """The copy that stands for `positions` exactly, with Y = XXᵀ."""
@@ -65,7 +72,7 @@ class Copies:
 
     def positions(self, copies: Floats) -> Floats:
         """Where each sensor holds itself to be: its own row of X, averaged over its two `copies`."""
-        sensors = np.arange(self.problem.count)[:, None]
+        sensors = np.arange(len(self._own))[:, None]
         return (copies[sensors, self._own] + copies[len(sensors) + sensors, self._own]) / 2
 
     def _stack(self, values: Floats) -> Floats:

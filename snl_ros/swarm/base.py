@@ -1,0 +1,107 @@
+"""What every kind of agent does alike: it keeps the anchors, takes its own ranges and counts its rounds."""
+
+from __future__ import annotations
+
+import math
+import struct
+import zlib
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..model import Estimates, InputError, Positions, Range, Ranges, Settings
+from ..model.ids import check_id
+from ..tracking import Tracker
+from ..tracking.tracker import CLOCK_JUMP_S
+from .fix import Fix, estimates_at
+from .ranging import Ranging
+from .site import Site
+
+
+class Round(NamedTuple):
+    packet: bytes | None
+    """To publish, for whoever listens."""
+    hello: tuple[str, ...]
+    """The robots to announce ourselves to."""
+    estimates: Estimates
+    """This robot, or no row if it has no position."""
+
+
+class BaseAgent(ABC):
+    _around: Ranging
+    _sequence: int
+    _time: float
+
+    def __init__(self, id: str, settings: Settings | None = None, anchors: Positions | None = None) -> None:
+        self.id, self.settings = check_id(id), settings or Settings()
+        self.round_rate = self.settings.swarm.round_rate
+        # The tracker also keeps the anchors, so that they are checked and limited as on the localizer.
+        # It must not time out first: the agent says `lost` itself.
+        fixed = {
+            "robots": (),
+            "solver": "auto",
+            "warm_start": "velocity",
+            "timeout_s": 2 * self.settings.timeout_s,
+        }
+        self._tracker = Tracker(self.settings.updated(fixed), anchors)
+        self.dimension = self._tracker.dimension
+        self._site = Site(self.settings, self.dimension, self.anchors)
+        self._counts: Counter[str] = Counter()
+        self._session = 0
+        self.reset()
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Start afresh, with the same anchors. It sets the three attributes above."""
+
+    @abstractmethod
+    def exchange(self, time: float) -> tuple[bytes | None, tuple[str, ...]]:
+        """One round without its estimate: the packet and the hellos."""
+
+    @abstractmethod
+    def fix(self) -> Fix | None:
+        """The last round's estimate."""
+
+    @property
+    def anchors(self) -> Positions:
+        return self._tracker.anchors
+
+    def set_anchors(self, anchors: Positions) -> None:
+        self._tracker.set_anchors(anchors)
+        self._site = Site(self.settings, self.dimension, self.anchors)
+
+    def remove_anchors(self, ids: Iterable[str]) -> None:
+        self._tracker.remove_anchors(ids)
+        self._site = Site(self.settings, self.dimension, self.anchors)
+
+    def add_ranges(self, ranges: Ranges) -> None:
+        """Keeps the ones that name this robot."""
+        if self.id in ranges.ids:
+            for row in ranges[(ranges.ends == ranges.ids.index(self.id)).any(axis=1)].rows():
+                self.add_range(row)
+
+    def add_range(self, row: Range) -> None:
+        if self.id in (row.source, row.target):
+            self._around.add(row)
+
+    def step(self, time: float) -> Round:
+        """One round."""
+        return Round(*self.exchange(time), self.estimate(time))
+
+    def estimate(self, time: float) -> Estimates:
+        """This robot at `time`, predicted from the last round."""
+        fixes = [fix] if (fix := self.fix()) else []
+        return estimates_at(time, [self.id] * len(fixes), fixes, self.dimension, self._site.height)
+
+    def _tick(self, time: float) -> float:
+        """Begin a round. Returns its time, which never runs backwards within a session."""
+        if not math.isfinite(time):
+            raise InputError(f"a round's time must be a finite number of seconds, not {time!r}")
+        if time < self._time - CLOCK_JUMP_S:
+            self._counts["clock_resets"] += 1
+            self.reset()
+        if not self._sequence:
+            self._session = zlib.crc32(struct.pack("<d", time), self._session)
+        self._time, self._sequence = max(time, self._time), self._sequence + 1
+        return self._time
