@@ -15,16 +15,18 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 COMMANDS = {
     "demo": "run a simulated swarm and the localizer as ROS 2 nodes, and show the live error",
     "solve": "locate one fixed network, or survey anchors",
-    "replay": "play a table of ranges or a bag through the tracker",
+    "replay": "play a table, a log or a bag through the tracker",
     "simulate": "write a data set with its truth",
     "evaluate": "score estimates against the truth, and write a report",
-    "inspect": "list what a bag holds, and print the config that reads it",
+    "inspect": "list what a bag or a table holds, and print the config that reads it",
     "plan": "map the accuracy that a layout of anchors can give",
 }
 
@@ -46,7 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _terminate_as_interrupt():
             return _run(list(sys.argv[1:] if argv is None else argv))
     except KeyboardInterrupt:
-        print("snl: interrupted", file=sys.stderr)
+        with suppress(OSError):  # After a hang-up there is no terminal.
+            print("snl: interrupted", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
         # As in `snl inspect BAG | head`. Python would complain again when it flushes at exit.
@@ -75,7 +78,8 @@ def _run(argv: list[str]) -> int:
         parser.print_help(sys.stderr)
         return BAD_INPUT
     try:
-        return int(module.run(args))
+        with _notes_printed():
+            return int(module.run(args))
     except SnlError as error:
         message = str(error)
     except BrokenPipeError:
@@ -96,13 +100,41 @@ def _version() -> str:
 
 
 @contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Let `kill` and `timeout` clean up half-written files, as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
+def _notes_printed() -> Iterator[None]:
+    """Print what a reader had to assume, once, like any other warning of a command."""
+    from ..formats.files import InputWarning
+
+    printed: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *rest)
+        elif str(message) not in printed:
+            printed.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
         yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let `kill`, `timeout` and a closed terminal clean up half-written files, as Ctrl-C does."""
+
+    def interrupt(*_: object) -> None:
+        for number in before:  # A hang-up comes twice, and the second would cut the cleaning short.
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    numbers = [signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # Not under nohup.
+        numbers.append(signal.SIGHUP)
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, interrupt) for number in numbers if is_main}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -6,7 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..formats.config import load_settings, parse_overrides
+from ..formats.config import load_radios, load_settings, parse_overrides
 from ..model import Settings
 from ..model.settings import SOLVERS
 
@@ -28,18 +28,20 @@ def add_settings_arguments(parser: argparse.ArgumentParser, *, solver: bool = Tr
 
 
 def settings_from(args: argparse.Namespace) -> Settings:
-    """The config file, then each `--set`, then `--anchors` and `--solver`."""
+    """The config file, then each `--set`, then `--anchors`, `--solver` and `--radios`."""
     overrides = parse_overrides(args.set)
     if args.anchors is not None:
         overrides["anchors_file"] = args.anchors
     if getattr(args, "solver", None) is not None:
         overrides["solver"] = args.solver
-    return load_settings(args.config, overrides)
+    if getattr(args, "radios", None) and isinstance(args.radios, str):
+        overrides["radios_file"] = args.radios
+    return load_radios(load_settings(args.config, overrides, tables=True))
 
 
 def settings_files(args: argparse.Namespace, settings: Settings) -> list[Path]:
-    """The config and anchors files in use, which no output may replace."""
-    return [Path(name) for name in (args.config, settings.anchors_file) if name]
+    """The config, anchors and radios files in use, which no output may replace."""
+    return [Path(name) for name in (args.config, settings.anchors_file, settings.radios_file) if name]
 
 
 def warn(message: str) -> None:

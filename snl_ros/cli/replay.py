@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import json
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..formats.config import load_anchors, save_settings
-from ..formats.files import check_output
-from ..formats.recording import Recording, open_recording
+from ..formats.config import has_bodies, load_anchors, save_settings
+from ..formats.files import check_output, open_text, writing
+from ..formats.recording import Recording, holds_differences, open_recording
+from ..formats.tables.logs import tables_in
 from ..model import Estimates, InputError, Links, Positions, Settings
 from ..replay import play
 from ..replay.outputs import Write, bag_output, table_output, tum_output
@@ -22,7 +25,19 @@ _FLAG_FOR_SUFFIX = {".bag": "--bag", ".mcap": "--bag", ".db3": "--bag", ".tum": 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", help="a table of time,from,to,range, a ROS 1 bag or a ROS 2 bag")
+    parser.add_argument(
+        "recording",
+        nargs="+",
+        help="a bag, a table of ranges or of time differences, or a radio's serial text; "
+        "or several files of ranges, or their folder",
+    )
+    beside = parser.add_argument_group("further tables, on the recording's clock")
+    beside.add_argument("--odometry", metavar="FILE", help="time,id,x,y[,z] and qx,qy,qz,qw or yaw")
+    beside.add_argument("--imu", metavar="FILE", help="time,id,ax,ay,az,wx,wy,wz")
+    beside.add_argument("--tdoa", metavar="FILE", help="time differences: time,tag,a,b,difference")
+    beside.add_argument(
+        "--radios", metavar="FILE", help="where the radios sit on the robots: id,robot,x,y[,z]"
+    )
     how = parser.add_mutually_exclusive_group()
     how.add_argument("--smooth", action="store_true", help="use later ranges too, for a better trajectory")
     how.add_argument(
@@ -35,17 +50,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs.add_argument(
         "--save-config", metavar="FILE", help="these settings with what was learnt, for the next flight"
     )
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     add_settings_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
-    inputs = [Path(args.recording), *settings_files(args, settings)]
+    tables = [Path(name) for name in (args.odometry, args.imu, args.tdoa) if name]
+    logs = [file for name in args.recording for file in tables_in(name) if _holds_no_estimates(file)]
+    inputs = [*map(Path, args.recording), *logs, *tables, *settings_files(args, settings)]
     _check_outputs(args, inputs)
     anchors = load_anchors(settings)
-    with open_recording(args.recording, settings, anchors) as recording, ExitStack() as outputs:
-        tracker = _tracker(args, settings, anchors)
-        writers = _open_outputs(args, inputs, tracker, outputs)
+    poses = bool(args.odometry or args.imu or has_bodies(settings))
+    if args.decentralized and (poses or args.tdoa or holds_differences(args.recording[0])):
+        raise InputError(
+            "--decentralized takes ranges alone, and no odometry, IMU, radios or time differences"
+        )
+    beside = {"odometry": args.odometry, "imu": args.imu, "differences": args.tdoa}
+    with open_recording(args.recording, settings, anchors, **beside) as recording, ExitStack() as outputs:
+        tracker = _tracker(args, settings, anchors or recording.anchors)
+        writers = _open_outputs(args, inputs, tracker, outputs, poses)
         summary = Summary(recording, tracker)
         ticks: Iterable[Estimates] = summary.watch(_with_progress(play(recording, tracker), recording))
         for estimates in _smoothed(ticks, tracker) if args.smooth else ticks:
@@ -56,12 +80,22 @@ def run(args: argparse.Namespace) -> int:
         if args.save_config:
             _save_learnt(args.save_config, tracker, inputs)
     is_piped = args.output and not Path(args.output).expanduser().is_file()
-    print(summary.text(), file=sys.stderr if is_piped else sys.stdout)
-    if args.decentralized:
-        print(tracker.traffic(), file=sys.stderr if is_piped else sys.stdout)
+    traffic = {"traffic": str(tracker.traffic())} if args.decentralized else {}
+    text = (
+        json.dumps(summary.facts() | traffic, indent=2)
+        if args.json
+        else "\n".join([summary.text(), *traffic.values()])
+    )
+    print(text, file=sys.stderr if is_piped else sys.stdout)
     for warning in summary.warnings():
         warn(warning)
     return 0
+
+
+def _holds_no_estimates(path: Path) -> bool:
+    """An earlier run's output may lie in the folder of logs, and may be replaced."""
+    with open_text(path) as file:
+        return not file.readline(100).startswith("time,id,x,y,")
 
 
 def _check_outputs(args: argparse.Namespace, inputs: list[Path]) -> None:
@@ -105,11 +139,11 @@ class _AnchorsOnly:
 
 
 def _open_outputs(
-    args: argparse.Namespace, inputs: list[Path], tracker: Any, stack: ExitStack
+    args: argparse.Namespace, inputs: list[Path], tracker: Any, stack: ExitStack, poses: bool
 ) -> list[Write]:
     outputs = []
     if args.output:
-        outputs.append(table_output(args.output, inputs, tracker.settings, tracker.dimension))
+        outputs.append(table_output(args.output, inputs, tracker.settings, tracker.dimension, poses=poses))
     if args.bag:
         scene = _AnchorsOnly(tracker) if args.smooth else tracker
         outputs.append(bag_output(args.bag, inputs, tracker.settings, scene))
@@ -132,9 +166,10 @@ def _with_progress(ticks: Iterator[Estimates], recording: Recording) -> Iterator
 
 
 def _smoothed(ticks: Iterable[Estimates], smoother: Any) -> Iterator[Estimates]:
-    for _ in ticks:
-        pass
-    yield from smoother.finish()
+    with writing(f"the temporary file of --smooth in {tempfile.gettempdir()} (TMPDIR names another folder)"):
+        for _ in ticks:
+            pass
+        yield from smoother.finish()
 
 
 def _save_learnt(path: str, tracker: Any, inputs: list[Path]) -> None:

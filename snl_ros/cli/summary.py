@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 import sys
+import textwrap
+import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
+from typing import Any
 
 from ..formats.recording import Recording
 from ..model import Calibration, Estimates, InputError, SolverError, Status
+from ..model.ids import some
 from ..replay import Follower
 from .options import warn
 
@@ -16,6 +22,16 @@ LOOK_S = 0.5
 """How often, in the recording's time, the tracker is asked for its warnings, which come and go."""
 
 MAX_WARNINGS = 30
+
+SHOWN_WARNINGS = 8
+"""Of the tracker's, so that the summary fits one screen. `--json` has all."""
+
+SHOWN_DELAYS = 12
+
+WIDTH = 110
+
+TIME_BINS = 50
+"""To a factor of e, in the histogram of the ticks' times: a percentile is good to 1%, in constant memory."""
 
 
 class Summary:
@@ -25,19 +41,25 @@ class Summary:
         self._robots: set[str] = set()
         self._warnings: dict[str, tuple[str, float, float]] = {}
         """The newest wording, and the seconds into the replay when it was first and last seen."""
-        self._elapsed = 0.0
+        self._elapsed = self._ticks_s = self._longest_s = 0.0
+        self._tick_bins: Counter[int] = Counter()
+        self._headings: Counter[bool] = Counter()
 
     def watch(self, ticks: Iterable[Estimates]) -> Iterator[Estimates]:
         """Pass the causal ticks on, and note the tracker's warnings."""
         start, looked = None, -LOOK_S
+        resumed = time.perf_counter()
         for estimates in ticks:
-            time = estimates.time or 0.0
-            start = time if start is None else start
-            self._elapsed = time - start
+            took = max(time.perf_counter() - resumed, 1e-9)
+            self._ticks_s, self._longest_s = self._ticks_s + took, max(self._longest_s, took)
+            self._tick_bins[round(TIME_BINS * math.log(took))] += 1
+            start = (estimates.time or 0.0) if start is None else start
+            self._elapsed = (estimates.time or 0.0) - start
             if abs(self._elapsed - looked) >= LOOK_S:
                 looked = self._elapsed
                 self._look()
             yield estimates
+            resumed = time.perf_counter()
         self._look()
 
     def _look(self) -> None:
@@ -50,6 +72,8 @@ class Summary:
     def count(self, estimates: Estimates) -> None:
         self._statuses.update(estimates.status)
         self._robots.update(estimates.ids)
+        if estimates.poses is not None:
+            self._headings.update(estimates.poses.heading_ok[estimates.poses.is_body].tolist())
 
     def check(self) -> None:
         """Raise if the replay has located nothing at all."""
@@ -60,27 +84,71 @@ class Summary:
             causes = "; ".join(self.warnings()[:3]) or "every range joins two anchors"
             raise InputError(f"no robot was tracked: {causes}")
 
-    def text(self) -> str:
+    def facts(self) -> dict[str, Any]:
+        """All of the summary, in the types of JSON."""
         health, rows = self._tracker.health(), self._statuses.total()
-        shares = (
-            f"{self._statuses[status] / rows:.1%} {status}" for status in Status if self._statuses[status]
-        )
         counts = Counter(self._recording.health().counts) + Counter(health.counts)
+        learnt = health.calibration
+        return {
+            "robots": len(self._robots),
+            "duration_s": self._recording.duration,
+            "estimates": rows,
+            "status": {str(status): self._statuses[status] / rows for status in Status},
+            "heading_ok": self._headings[True] / self._headings.total() if self._headings else None,
+            "counts": {name: int(count) for name, count in counts.items()},
+            "learnt": learnt and {item.name: _plain(getattr(learnt, item.name)) for item in fields(learnt)},
+            "ticks": self._tick_bins.total(),
+            "tick_ms": {
+                "mean": 1000 * self._ticks_s / self._tick_bins.total(),
+                "median": 1000 * self._tick_percentile(0.5),
+                "p99": 1000 * self._tick_percentile(0.99),
+                "max": 1000 * self._longest_s,
+            },
+            "warnings": self.warnings(MAX_WARNINGS),
+        }
+
+    def _tick_percentile(self, share: float) -> float:
+        left = share * self._tick_bins.total()
+        for step, count in sorted(self._tick_bins.items()):
+            if (left := left - count) <= 0:
+                return min(math.exp(step / TIME_BINS), self._longest_s)
+        return self._longest_s
+
+    def text(self) -> str:
+        facts, calibration = self.facts(), self._tracker.health().calibration
+        shares = ", ".join(f"{share:.1%} {status}" for status, share in facts["status"].items() if share)
+        if facts["heading_ok"] is not None:
+            shares += f"; {facts['heading_ok']:.1%} with a heading"
         robots = "1 robot" if len(self._robots) == 1 else f"{len(self._robots)} robots"
         lines = [
-            f"{robots} over {self._recording.duration:.1f} s; {rows} estimates: {', '.join(shares)}",
-            "counts: " + ", ".join(f"{name} {count}" for name, count in counts.items()),
+            f"{robots} over {facts['duration_s']:.1f} s; {facts['estimates']} estimates: {shares}",
+            "counts: " + ", ".join(f"{name} {count}" for name, count in facts["counts"].items()),
         ]
-        if health.calibration:
-            lines.append(f"learnt: {_learnt(health.calibration)}")
+        if calibration:
+            lines.append(f"learnt: {_learnt(calibration)}")
+        if offsets := getattr(calibration, "offsets", None):
+            largest = sorted(offsets, key=lambda name: -abs(offsets[name]))
+            delays = some([f"{name}\u00a0{offsets[name]:+.3f}" for name in largest], SHOWN_DELAYS)
+            wrapped = textwrap.fill(f"each radio's own delay, in m: {delays}", WIDTH, subsequent_indent="  ")
+            lines.append(wrapped.replace("\u00a0", " "))
         return "\n".join(lines)
 
-    def warnings(self) -> list[str]:
-        spans = (
+    def warnings(self, most: int = SHOWN_WARNINGS) -> list[str]:
+        """The recording's, and up to `most` of the tracker's: those that held longest."""
+        longest = sorted(self._warnings.values(), key=lambda entry: entry[1] - entry[2])[:most]
+        spans = [
             f"{text} ({f'at {first:.0f} s' if last - first < 1 else f'from {first:.0f} to {last:.0f} s'})"
-            for text, first, last in self._warnings.values()
-        )
+            for text, first, last in sorted(longest, key=lambda entry: entry[1])
+        ]
+        if len(self._warnings) > most:
+            spans.append(f"{len(self._warnings) - most} briefer warnings are left out; --json lists them")
         return [*self._recording.health().warnings.values(), *spans]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def _learnt(calibration: Calibration) -> str:

@@ -12,10 +12,12 @@ import numpy as np
 import yaml
 
 from ..model import InputError, Positions, SettingError, Settings
+from ..model.body import DEFAULT_ROBOT
 from .files import PathLike, atomic_output
 from .geodesy import is_geodetic
 from .inputs.presets import check_input, check_preset
 from .tables import read_positions, read_radios
+from .tables.read import TABLE
 from .yaml_text import Document, parse_yaml, read_yaml
 
 _FILES = ("anchors_file", "radios_file")
@@ -32,11 +34,16 @@ _NOT_SETTINGS = (
 
 
 def load_settings(
-    path: PathLike | None = None, overrides: Mapping[str, Any] | None = None, *, node: str = "localizer"
+    path: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    node: str = "localizer",
+    tables: bool = False,
 ) -> Settings:
     """The defaults, then the file, then `overrides` (nested or dotted).
 
     A file with sections for several nodes gives its wildcard sections and then that of `node`.
+    With `tables`, an input that names neither a topic nor a message maps the columns of a table.
     """
     settings = Settings()
     if path:
@@ -55,6 +62,9 @@ def load_settings(
                 settings = settings.updated({name: str(beside)})
     settings = settings.updated(overrides or {})
     for name, own in settings.inputs.items():
+        if tables and own.range and not (own.topic or own.message or own.preset):
+            own = replace(own, message=TABLE, from_id=own.from_id or DEFAULT_ROBOT * (not own.link))
+            settings = replace(settings, inputs={**settings.inputs, name: own})
         check_input(name, own)
     return settings
 
@@ -108,6 +118,11 @@ def load_radios(settings: Settings) -> Settings:
                 f'radio "{name}" is on "{mount.robot}", which is a radio on "{radios[mount.robot].robot}"'
             )
     return replace(settings, radios=radios) if radios else settings
+
+
+def has_bodies(settings: Settings) -> bool:
+    """Whether the settings give any robot odometry, an IMU or mounted radios."""
+    return bool(settings.radios) or any(own.preset in ("odometry", "imu") for own in settings.inputs.values())
 
 
 def _final_aliases(settings: Settings) -> dict[str, str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ..formats.bags import BagWriter
-from ..formats.files import PathLike, atomic_output
+from ..formats.files import PathLike, atomic_output, writing
 from ..formats.outputs import Scene, Topics, to_enu, topic_id
 from ..formats.outputs.state import in_3d
 from ..formats.tables import EstimatesWriter
@@ -23,11 +23,15 @@ TUM_LINES = 50_000
 
 @contextmanager
 def table_output(
-    path: PathLike, inputs: Sequence[PathLike], settings: Settings, dimension: int
+    path: PathLike, inputs: Sequence[PathLike], settings: Settings, dimension: int, *, poses: bool = False
 ) -> Iterator[Write]:
+    def write(estimates: Estimates) -> None:
+        with writing(path):
+            writer.write(to_enu(estimates, settings))
+
     with atomic_output(path, inputs) as output, output.open("w", encoding="utf-8", newline="") as file:
-        writer = EstimatesWriter(file, dimension)
-        yield lambda estimates: writer.write(to_enu(estimates, settings))
+        writer = EstimatesWriter(file, dimension, poses=poses)
+        yield write
 
 
 @contextmanager
@@ -37,8 +41,9 @@ def bag_output(
     """The localizer's output topics, except PX4's, whose message `rosbags` does not know."""
 
     def write(estimates: Estimates) -> None:
-        for topic, message in topics.messages(estimates, scene, lambda topic: topic not in px4):
-            bag.write(topic, estimates.time or 0.0, message)
+        with writing(path):
+            for topic, message in topics.messages(estimates, scene, lambda topic: topic not in px4):
+                bag.write(topic, estimates.time or 0.0, message)
 
     with atomic_output(path, inputs, folder=True) as folder, BagWriter(folder) as bag:
         topics, px4 = Topics(bag.classes, settings), set(settings.output.px4.values())
@@ -60,16 +65,19 @@ def tum_output(folder: PathLike, inputs: Sequence[PathLike], settings: Settings)
                     name += "_"
                 names.add(name.lower())
                 files[robot] = stack.enter_context(atomic_output(Path(folder, f"{name}.tum"), inputs))
-            with files[robot].open("a", encoding="utf-8") as file:
+            with writing(folder), files[robot].open("a", encoding="utf-8") as file:
                 file.writelines(lines)
         waiting.clear()
 
     def write(estimates: Estimates) -> None:
         estimates = to_enu(estimates, settings)
         positions = in_3d(estimates.positions, estimates.height).tolist()
-        for robot, status, (x, y, z) in zip(estimates.ids, estimates.status, positions):
+        turns = ["0 0 0 1"] * len(estimates)
+        if estimates.poses is not None:
+            turns = [" ".join(map(repr, turn)) for turn in estimates.poses.orientations.tolist()]
+        for robot, status, (x, y, z), turn in zip(estimates.ids, estimates.status, positions, turns):
             if status not in (Status.STALE, Status.LOST):
-                waiting[robot].append(f"{estimates.time!r} {x!r} {y!r} {z!r} 0 0 0 1\n")
+                waiting[robot].append(f"{estimates.time!r} {x!r} {y!r} {z!r} {turn}\n")
         if sum(map(len, waiting.values())) > TUM_LINES:
             flush()
 

@@ -38,7 +38,7 @@ def play(recording: Recording, tracker: Follower) -> Iterator[Estimates]:
             tracker.step((tick - 1) / rate)  # It sees the jump and starts afresh, before the new ranges come.
         readings = recording.take(tick / rate)
         readings.feed(tracker)
-        started = started or len(readings.ranges) > 0
+        started = started or len(readings.ranges) > 0 or bool(readings.differences)
         past_the_end = recording.next_time == math.inf and tick / rate > recording.time
         if started and not (past_the_end and ticked):
             ticked = True

@@ -18,7 +18,7 @@ class BagRecording(Recording):
     def __init__(self, path: PathLike, settings: Settings, anchors: Positions | None = None) -> None:
         self._inputs, self._settings = Inputs(settings, anchors), settings
         self._bag = Bag(path)
-        self._ranges = 0
+        self.name, self._ranges = self._bag.name, 0
         self._message: Any = None
         topics = wanted_topics(self._bag, self._inputs)
         self._offset = clock_offset(self._bag, self._inputs)
@@ -32,7 +32,7 @@ class BagRecording(Recording):
             self._inputs.read(self._topic, self._message, self.time)
             self._advance()
         readings = self._inputs.take()
-        self._ranges += len(readings.ranges)
+        self._ranges += len(readings.ranges) + len(readings.differences or ())
         return readings
 
     def _advance(self) -> None:

@@ -5,12 +5,20 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 
-from ...model import Health
+from ...model import Health, Positions
 from ..inputs import Readings
 
 
 class Recording(ABC):
     """Gives out its readings in the order in which a live node would have received them."""
+
+    name = "the recording"
+
+    anchors: Positions | None = None
+    """Those in a table's rows. A bag's come with its readings."""
+
+    radios: set[str] | None = None
+    """The ids in its ranges or time differences, where they are known beforehand."""
 
     next_time = math.inf
     """When the next reading arrives; infinite at the end. It is before `time` if the clock jumps back."""

@@ -1,20 +1,22 @@
-"""A table of ranges as a recording. One that is in order of time streams in constant memory."""
+"""A table as a recording. One that is in order of time streams in constant memory."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections import Counter
-from collections.abc import Generator, Iterator
-from pathlib import Path
+from collections.abc import Callable, Generator, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Generic
 
 import numpy as np
 
-from ...model import Bools, Floats, Health, InputError, Ranges, Settings
-from ..files import PathLike
+from ...model import Bools, Floats, Health, InputError, Ranges
 from ..inputs import Readings
 from ..inputs.clock import MAX_LATE_S
-from ..tables import open_ranges, read_ranges, stream_ranges
+from ..tables.logs import RangeLog
+from ..tables.read import Rows, held_whole
+from ..tables.timing import link_numbers
 from ..times import FIRST_DATE_S, LAST_DATE_S
 from .base import Recording
 
@@ -25,20 +27,35 @@ RUN_ROWS = 20
 """If time jumps back more often than once in this many rows, the table is shuffled and does not loop."""
 
 
-class TableRecording(Recording):
-    def __init__(self, path: PathLike, settings: Settings) -> None:
-        self._path, self._aliases = path, settings.aliases
-        self._counts: Counter[str] = Counter()
-        self._warnings: dict[str, str] = {}
+@dataclass(frozen=True)
+class Kind(Generic[Rows]):
+    """What a table's rows are, in a message's words, and how they become readings."""
+
+    name: str
+    dropped: str
+    """The count of the rows that are not usable."""
+    faults: str
+    readings: Callable[[Rows], Readings]
+
+
+class TableRecording(Recording, Generic[Rows]):
+    """`read` gives the table's blocks, each time that it is called."""
+
+    def __init__(
+        self, name: str, read: Callable[[], Iterable[Rows]], kind: Kind[Rows], warnings: Mapping[str, str]
+    ) -> None:
+        self.name, self.warnings = name, dict(warnings)
+        self.counts: Counter[str] = Counter()
+        self._read: Callable[[], Iterable[Rows]] = read
+        self._kind: Kind[Rows] = kind
         self._rows = self._taken = self._usable = 0
-        # A first pass also finds a bad line at once, and not an hour into the replay. A pipe allows only one.
-        streams = Path(path).expanduser().is_file() and self._survey()
-        self._blocks = self._streamed() if streams else self._arranged()
-        self._block = Ranges.of([])
+        # A first pass also finds a bad line at once, and not an hour into the replay.
+        self._blocks: Generator[Rows, None, None] = self._streamed() if self._survey() else self._arranged()
+        self._block: Rows = next(self._blocks)
         self._advance()
 
     def take(self, until: float) -> Readings:
-        pieces = []
+        pieces, is_first = [], self.time == -math.inf
         while self.next_time <= until:
             count = int(np.searchsorted(self._block.time, until, "right"))
             pieces.append(self._block[:count])
@@ -46,11 +63,12 @@ class TableRecording(Recording):
             self._advance()
             if self.next_time < self.time:
                 break
-        ranges = Ranges.join(pieces)
-        self._taken += len(ranges)
-        usable = ranges.usable()
+        rows = pieces[0] if len(pieces) == 1 else self._block.join(pieces or [self._block[:0]])
+        self._taken += len(rows)
+        usable = rows.usable()
         self._usable += int(usable.sum())
-        return Readings(ranges if usable.all() else ranges[usable])
+        readings = self._kind.readings(rows if usable.all() else rows[usable])
+        return replace(readings, anchors=self.anchors) if is_first else readings
 
     def _advance(self) -> None:
         if not len(self._block):
@@ -62,26 +80,17 @@ class TableRecording(Recording):
         return self._taken / max(self._rows, 1)
 
     def health(self) -> Health:
-        return Health(dict(self._counts + Counter(dropped_failed=self._taken - self._usable)), self._warnings)
+        return Health(
+            dict(self.counts + Counter({self._kind.dropped: self._taken - self._usable})), self.warnings
+        )
 
     def check_read(self) -> None:
         if not self._usable:
-            raise InputError(f"{self._path} has no usable range: each is empty, zero, negative or not finite")
+            causes = "".join(f"; {text}" for text in self.warnings.values())
+            raise InputError(f"{self.name} has no usable {self._kind.name}: each {self._kind.faults}{causes}")
 
     def close(self) -> None:
         self._blocks.close()
-
-    def _read(self) -> Iterator[Ranges]:
-        table = open_ranges(self._path)
-        if "time" not in table:
-            table.close()
-            raise self._timeless()
-        return stream_ranges(table, self._aliases)
-
-    def _timeless(self) -> InputError:
-        return InputError(
-            f"{self._path} has no times, which a replay needs; for a fixed network use `snl solve`"
-        )
 
     def _survey(self) -> bool:
         """Whether every row has a time, and they are in order."""
@@ -95,40 +104,50 @@ class TableRecording(Recording):
         self.duration = float(last - first)
         return self._rows > 0 and not (first == 0 and last > FIRST_DATE_S)
 
-    def _streamed(self) -> Generator[Ranges, None, None]:
+    def _streamed(self) -> Generator[Rows, None, None]:
         yield from self._read()
 
-    def _arranged(self) -> Generator[Ranges, None, None]:
+    def _arranged(self) -> Generator[Rows, None, None]:
         """The whole table, sorted by time between the places where its clock starts again."""
-        ranges = read_ranges(self._path, self._aliases)
-        total, ranges = len(ranges), ranges[_is_time(ranges.time)]
-        if not len(ranges):
-            raise self._timeless()
-        if ranges.time.max() > FIRST_DATE_S:
-            ranges = ranges[ranges.time != 0]
+        rows = held_whole(self.name, self._read())
+        total, rows = len(rows), rows[_is_time(rows.time)]
+        if not len(rows):
+            raise InputError(
+                f"{self.name} has no times, which a replay needs; for a fixed network use `snl solve`"
+            )
+        if rows.time.max() > FIRST_DATE_S:
+            rows = rows[rows.time != 0]
         restarts: list[int] = []
-        if (np.diff(ranges.time) < -JUMP_S).sum() * RUN_ROWS < len(ranges):
-            clock = _steady(ranges.time)
-            near = np.abs(ranges.time - clock) < MAX_LATE_S
-            ranges, clock = ranges[near], clock[near]
+        if (np.diff(rows.time) < -JUMP_S).sum() * RUN_ROWS < len(rows):
+            clock = _steady(rows.time)
+            near = np.abs(rows.time - clock) < MAX_LATE_S
+            rows, clock = rows[near], clock[near]
             jumps = np.flatnonzero(np.diff(clock) < -JUMP_S) + 1
-            restarts = jumps.tolist() if _loops(ranges, clock) else []
-        self._rows = len(ranges)
+            restarts = jumps.tolist() if _loops(rows, clock) else []
+        self._rows = len(rows)
         if self._rows < total:
-            self._counts["dropped_bad_time"] = total - self._rows
-            self._warnings["times"] = (
+            self.counts["dropped_bad_time"] = total - self._rows
+            self.warnings["times"] = (
                 f"dropped {total - self._rows} rows whose time is empty, zero or far from their neighbours'"
             )
         if restarts:
-            before, after = ranges.time[restarts[0] - 1 : restarts[0] + 1]
+            before, after = rows.time[restarts[0] - 1 : restarts[0] + 1]
             more = f" and {len(restarts) - 1} more times" if len(restarts) > 1 else ""
-            self._warnings["restarts"] = (
+            self.warnings["restarts"] = (
                 f"the clock jumps back from {before:.3f} to {after:.3f}{more}; tracking starts afresh there"
             )
-        laps = [ranges[start:end] for start, end in zip([0, *restarts], [*restarts, None])]
+        laps = [rows[start:end] for start, end in zip([0, *restarts], [*restarts, None])]
         self.duration = float(sum(np.ptp(lap.time) for lap in laps))
         for lap in laps:
             yield lap[np.argsort(lap.time, kind="stable")]
+
+
+def ranges_recording(log: RangeLog) -> TableRecording[Ranges]:
+    kind: Kind[Ranges] = Kind("range", "dropped_failed", "is empty, zero, negative or not finite", Readings)
+    recording = TableRecording(log.name, log.__iter__, kind, log.notes)
+    recording.anchors, recording.radios = log.anchors, log.ids
+    recording.counts += log.counts
+    return recording
 
 
 def _is_time(time: Floats) -> Bools:
@@ -144,8 +163,8 @@ def _steady(time: Floats) -> Floats:
     return clock
 
 
-def _loops(ranges: Ranges, clock: Floats) -> bool:
+def _loops(rows: Rows, clock: Floats) -> bool:
     """Whether the clock jumps back for some one link. If for none, the rows are only grouped by radio."""
-    link = ranges.ends[:, 0] * len(ranges.ids) + ranges.ends[:, 1]
+    link = link_numbers(rows)
     order = np.argsort(link, kind="stable")
     return bool(((np.diff(link[order]) == 0) & (np.diff(clock[order]) < -JUMP_S)).any())

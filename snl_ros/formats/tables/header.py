@@ -54,7 +54,7 @@ class Header:
 
     def sample(self, text: Text) -> list[tuple[str, ...]]:
         """The first rows under it, each at least as wide as it is."""
-        rows = (split(line, self.delimiter) for line in text.head(self.line, SAMPLE_ROWS) if line[0] != "#")
+        rows = (split(line, self.delimiter) for line in text.head(self.line, SAMPLE_ROWS) if line[:1] != "#")
         return [row + ("",) * (len(self.cells) - len(row)) for row in rows if "".join(row).strip()]
 
 

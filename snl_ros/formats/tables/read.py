@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model import Bools, Floats, InputError, Ints, Ranges, Status, TimeDifferences
+from ...model import Bools, Floats, InputError, Ints, Ranges, Settings, Status, TimeDifferences
 from ...model.body import DEFAULT_ROBOT
 from ...model.limits import MAX_NETWORK_NODES
 from ..files import PathLike, note
@@ -23,6 +23,11 @@ Rows = TypeVar("Rows", Ranges, TimeDifferences, "Samples")
 
 MAX_TABLE_ROWS = 20_000_000
 """Rows of a table that is held whole. A replay streams its table, and has no such limit."""
+
+RANGES = Columns(("from", "to", "range"), ("time", "sigma"))
+
+TABLE = "table"
+"""As the `message` of an input, it says that the fields are a table's columns."""
 
 QUATERNION = ("qx", "qy", "qz", "qw")
 
@@ -58,7 +63,7 @@ class Trajectories:
 
 
 def open_ranges(path: PathLike) -> Table:
-    return Table.open(path, Columns(("from", "to", "range"), ("time", "sigma")))
+    return Table.open(path, RANGES)
 
 
 def stream_ranges(table: Table, aliases: Mapping[str, str] | None = None) -> Iterator[Ranges]:
@@ -100,8 +105,16 @@ def held_whole(name: PathLike, blocks: Iterable[Rows], what: str = "rows") -> Ro
 
 
 def read_ranges(path: PathLike, aliases: Mapping[str, str] | None = None) -> Ranges:
-    """The whole table `[time,]from,to,range[,sigma]`."""
-    return held_whole(path, stream_ranges(open_ranges(path), aliases), "ranges")
+    """The whole table `[time,]from,to,range[,sigma]`, or ranges in any other layout that is known.
+
+    What had to be assumed comes as an `InputWarning`. Times stay as they are written.
+    """
+    from .logs import RangeLog  # It builds on the readers of messages, which build on this module.
+
+    log = RangeLog([path], Settings(aliases=aliases or {}), retime=False)
+    for text in log.notes.values():
+        note(text)
+    return held_whole(path, log, "ranges")
 
 
 def read_trajectories(path: PathLike) -> Trajectories:

@@ -1,0 +1,242 @@
+"""The ranges of one or several files, with what can only be told from the whole: units and ids."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ....model import Floats, InputError, Positions, Ranges, Settings, natural_key
+from ....model.body import DEFAULT_ROBOT
+from ....model.ids import some
+from ....model.limits import MAX_NETWORK_NODES
+from ...files import PathLike
+from ..header import NoHeaderError
+from ..passes import Passes
+from ..read import MAX_TABLE_ROWS, renamed
+from ..spelling import Link, are_numbered_alike, near_twins, respelt_anchors
+from ..timing import link_numbers
+from .labels import radios_named
+from .layout import RangeFile
+
+MAX_FILES = 1_000
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".jsonl")
+"""Of the files of a folder that are looked at."""
+
+LONGEST_USUAL_M = 150.0
+"""UWB seldom reaches this far, and a room in centimetres is larger."""
+
+STILL_M = 1e-3
+"""A position that changes by more from row to row is no anchor's."""
+
+
+class RangeLog:
+    """Iterating gives blocks of ranges under their final ids. `anchors` are those of the anchors file."""
+
+    def __init__(
+        self,
+        paths: Sequence[PathLike],
+        settings: Settings,
+        anchors: Positions | None = None,
+        *,
+        retime: bool = True,
+    ) -> None:
+        self.name = str(paths[0]) if len(paths) == 1 else some(list(map(str, paths)), 3)
+        self.notes: dict[str, str] = {}
+        """What was assumed, or looks wrong."""
+        self._settings, self._given = settings, frozenset(anchors.ids if anchors else ())
+        self.files: list[RangeFile] = []
+        self._passes: list[Passes[Ranges]] = []
+        self._open(paths, retime)
+        self._links = [self._links_of(passes) for passes in self._passes]
+        self._tags = self._tag_names()
+        self._names = dict(settings.aliases)
+        places = self._places()
+        self._respell()
+        self.ids = {name for link in self._final_links() for name in link}
+        """Those with a usable range."""
+        places = {self._names.get(name, name): place for name, place in places.items()}
+        places = {name: place for name, place in places.items() if name not in self._given}
+        self.anchors = Positions.of(places) if places else None
+        """Those that stand in the rows and not in the anchors file."""
+        self._check_ids()
+        self._check_lengths()
+
+    @property
+    def counts(self) -> Counter[str]:
+        return sum((Counter(file.health.counts) for file in self.files), Counter())
+
+    def __iter__(self) -> Iterator[Ranges]:
+        for passes, tags in zip(self._passes, self._tags):
+            for block in passes:
+                yield renamed(_with_sources(block, tags), self._names)
+
+    def _open(self, paths: Sequence[PathLike], retime: bool) -> None:
+        files = [file for path in paths for file in (tables_in(path) or [path])]
+        if len(files) > MAX_FILES:
+            raise InputError(f"{self.name} is past the limit of {MAX_FILES:,} files")
+        known = {*self._given, *self._settings.aliases}
+        named = {str(path) for path in paths}
+        readable = (
+            files
+            if len(files) == 1
+            else [file for file in files if str(file) in named or self._has_ranges(file, known)]
+        )
+        if skipped := [Path(file).name for file in files if file not in readable]:
+            self.notes["skipped"] = f"found no ranges in {some(skipped)}"
+        if not readable:
+            raise InputError(f"{self.name} holds neither a bag nor a table of ranges")
+        ids = radios_named([Path(file).stem for file in readable], known) if len(readable) > 1 else [("", "")]
+        self._file_ids = ["_".join(filter(None, pair)) for pair in ids]
+        for path, (_, file_id) in zip(readable, ids):
+            file = RangeFile(path, self._settings, known, file_id)
+            passes = Passes(path, file.__iter__, "ranges")
+            passes.mend_times(file.states_time_unit, only_say=not retime)
+            self.files.append(file)
+            self._passes.append(passes)
+            self.notes = passes.notes | self.notes
+            if len(files) > 1 and sum(len(each.sample) for each in self._passes) > MAX_TABLE_ROWS:
+                raise InputError(f"{self.name} is past the limit of {MAX_TABLE_ROWS:,} rows")
+
+    def _has_ranges(self, path: PathLike, known: set[str]) -> bool:
+        try:
+            RangeFile(path, self._settings, known, "any").close()
+        except NoHeaderError:
+            return False
+        return True
+
+    def _links_of(self, passes: Passes[Ranges]) -> set[Link]:
+        """The pairs that have a range; even a radio and itself."""
+        links: set[Link] = set()
+        for block in passes:
+            block = block[(block.distance > 0) & np.isfinite(block.distance)]
+            ends = block.ends[np.unique(link_numbers(block), return_index=True)[1]].tolist()
+            links.update((block.ids[source], block.ids[target]) for source, target in ends)
+            if len(links) > MAX_TABLE_ROWS or len(block.ids) > MAX_NETWORK_NODES:
+                raise InputError(f"{self.name} is past the limit of {MAX_TABLE_ROWS:,} links")
+        self.notes |= self.files[self._passes.index(passes)].health.warnings
+        return links
+
+    def _tag_names(self) -> list[dict[str, str]]:
+        """For each file, new names for the radios that measured."""
+        links = set().union(*self._links)
+        if all(file.numbers_ends_apart for file in self.files) and are_numbered_alike(links, self._given):
+            tags = {source: f"tag{source}" for source in sorted({link[0] for link in links}, key=natural_key)}
+            self.notes["tags"] = (
+                f"tags and anchors share ids, so the tags are called {some(list(tags.values()))}"
+            )
+            return [tags] * len(self.files)
+        if own := sorted({source for source, target in links if source == target}):
+            self.notes["tags"] = (
+                f"dropped the ranges from {some(own)} to itself; if tags are numbered like anchors, "
+                "name the two columns `tag` and `anchor`"
+            )
+        if self._are_of_several_tags():
+            self.notes["tags"] = f"each file is taken to be one tag's: {some(self._file_ids)}"
+            return [{DEFAULT_ROBOT: f"tag{name}" if name.isdigit() else name} for name in self._file_ids]
+        return [{}] * len(self.files)
+
+    def _are_of_several_tags(self) -> bool:
+        """Whether two files that name no tag have ranges to one anchor during the same time."""
+        spans = [
+            (np.fmin.reduce(each.sample.time), np.fmax.reduce(each.sample.time)) for each in self._passes
+        ]
+        unnamed = [{link for link in links if link[0] == DEFAULT_ROBOT} for links in self._links]
+        return any(
+            first & second and max(one[0], other[0]) < min(one[1], other[1])
+            for (first, one), (second, other) in itertools.combinations(zip(unnamed, spans), 2)
+        )
+
+    def _final_links(self) -> set[Link]:
+        name = self._names.get
+        ends = ((tags.get(a, a), b) for links, tags in zip(self._links, self._tags) for a, b in links)
+        return {(name(a, a), name(b, b)) for a, b in ends if a != b}
+
+    def _respell(self) -> None:
+        robots = {*self._settings.robots, *self._settings.radios}
+        found = respelt_anchors(self._final_links(), self._given, robots) if self._given else {}
+        self._names = found | {old: found.get(new, new) for old, new in self._names.items()}
+        if found:
+            pairs = [f"{name} for {anchor}" for name, anchor in found.items()]
+            self.notes["respelt"] = f"took ids in another case or base for anchors never heard: {some(pairs)}"
+
+    def _places(self) -> dict[str, Floats]:
+        """Anchors' positions from the rows. Columns that move, or are the same for all, are the tag's."""
+        spans = {name: span for file in self.files for name, span in file.places.items()}
+        places = {name: span[0][np.isfinite(span[0])] for name, span in spans.items()}
+        moved = [name for name, span in spans.items() if (span[1] - span[0] > STILL_M).any()]
+        if moved and not any(file.is_guessed for file in self.files):
+            self.notes["moved"] = (
+                f"the positions of {some(moved)} change from row to row, so none in the rows is used"
+            )
+        is_usable = (
+            len({tuple(place) for place in places.values()}) > 1 and len(set(map(len, places.values()))) == 1
+        )
+        return places if is_usable and not moved else {}
+
+    def _check_ids(self) -> None:
+        anchors = {*self._given, *(self.anchors.ids if self.anchors else ())}
+        if twins := near_twins(self.ids | anchors):
+            pairs = [" and ".join(pair) for pair in twins]
+            self.notes["twins"] = (
+                f"ids that differ only in case, accents or base are taken for two radios: {some(pairs)}; "
+                "if they are one, set aliases"
+            )
+        # Where columns or files are named for anchors, one that names none is no robot.
+        fixed = [slot.spec.to_id for file in self.files if file.is_guessed for slot in file.slots]
+        fixed = [self._names.get(name, name) for name in fixed if name and "{" not in name]
+        strays, silent = [name for name in fixed if name not in anchors], sorted(anchors - self.ids)
+        if strays and silent:
+            text = (
+                f"{self.name} has ranges to {some(strays)}, which is no anchor, and none to {some(silent)}; "
+                f"say which is which, as in --set aliases.{strays[0]}={silent[0]}"
+            )
+            is_shifted = len(strays) == len(silent) and all(name.isdigit() for name in fixed)
+            if is_shifted or len(strays) == len(fixed):
+                raise InputError(text)
+            self.notes["strays"] = text
+
+    def _check_lengths(self) -> None:
+        distances = np.concatenate([each.sample.distance[each.sample.usable()] for each in self._passes])
+        if len(distances) and not all(file.states_length_unit for file in self.files):
+            usual, are_whole = float(np.median(distances)), not (distances % 1).any()
+            if usual > LONGEST_USUAL_M / (3 if are_whole else 1):
+                units = "millimetres" if usual > 10 * LONGEST_USUAL_M else "centimetres"
+                short = f"{units[0]}m"
+                self.notes["units"] = (
+                    f"{self.name}: ranges are about {usual:.4g}, far for metres: are they in {units}, "
+                    f"and the anchors too? Name the columns range_{short}, x_{short}, y_{short}, z_{short}; "
+                    "range_m says that they are metres"
+                )
+
+
+def tables_in(path: PathLike) -> list[Path]:
+    """The text files of a folder that holds no bag; none for anything else."""
+    folder = Path(path).expanduser()
+    files = sorted(folder.iterdir(), key=lambda file: natural_key(file.name)) if folder.is_dir() else []
+    if any(
+        file.name == "metadata.yaml" or file.suffix in (".db3", ".mcap", ".zstd", ".bag") for file in files
+    ):
+        return []
+    return [
+        file for file in files if file.suffix.lower() in SUFFIXES and file.is_file() and file.name[0] != "."
+    ]
+
+
+def _with_sources(block: Ranges, names: Mapping[str, str]) -> Ranges:
+    """`block` with new names for its first ends alone."""
+    if not names:
+        return block
+    index: dict[str, int] = {}
+    columns = []
+    for end, new in enumerate((names, {})):
+        used = np.unique(block.ends[:, end]).tolist()
+        numbers = np.zeros(len(block.ids), np.intp)
+        numbers[used] = [index.setdefault(new.get(block.ids[at], block.ids[at]), len(index)) for at in used]
+        columns.append(numbers[block.ends[:, end]])
+    return replace(block, ids=tuple(index), ends=np.column_stack(columns))

@@ -1,0 +1,106 @@
+"""A square matrix of distances, or its upper or lower half, with or without labels."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ....model import InputError, Ranges
+from ....model.ids import check_id
+from ..cells import cell_id
+from ..header import DELIMITERS, split
+from ..names import LENGTHS, words_of
+from ..numbers import decimal_marks, parse_number
+from ..table import in_unit
+from ..text import Text
+
+MAX_MATRIX_SIDE = 2_000
+"""Radios in one matrix: four million cells."""
+
+MAX_MATRIX_TITLES = 20
+
+Row = tuple[int, list[str]]
+
+
+def read_matrix(text: Text) -> Ranges | None:
+    """None unless some first rows have nothing but zeros on a diagonal. Without labels, ids count from 0."""
+    for delimiter in DELIMITERS:
+        rows = list(_rows(text.head(0, 2 * MAX_MATRIX_TITLES), delimiter))
+        for start, labelled in itertools.product(range(MAX_MATRIX_TITLES), (True, False)):
+            body = [cells for _, cells in rows[start:]]
+            if _has_diagonal([cells[labelled:] for cells in body]) and _is_headed(
+                rows[:start], body, labelled
+            ):
+                rows = list(itertools.islice(_rows(text.lines(), delimiter), start + MAX_MATRIX_SIDE + 1))
+                return _ranges(text.name, rows[start - 1][1] if start else [], rows[start:], labelled)
+    return None
+
+
+def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
+    for number, line in enumerate(lines, start=1):
+        if delimiter == " ":  # As numpy prints an array.
+            line = line.replace("[", " ").replace("]", " ")
+        cells = [cell.strip() for cell in split(line, delimiter)]
+        if any(cells) and not line.startswith(("#", "```")):
+            yield number, cells
+
+
+def _value(cell: str) -> float | None:
+    try:
+        return 0.0 if cell.lower() in ("x", "—") else float(np.nan_to_num(parse_number(cell, ".,"), posinf=0))
+    except ValueError:
+        return None
+
+
+def _has_diagonal(body: Sequence[list[str]]) -> bool:
+    """Whether the first rows are numbers that vanish on the diagonal, and mostly agree across it."""
+    size = min(len(body), 12)
+    values = [[_value(cell) for cell in (cells + [""] * size)[:size]] for cells in body[:size]]
+    if size < 3 or any(value is None for row in values for value in row):
+        return False
+    square = np.array(values)
+    both = (square > 0) & (square.T > 0)
+    agree = np.abs(square - square.T)[both] < 0.5 * square[both]
+    return bool(
+        not square.diagonal().any() and (square > 0).sum() >= size - 1 and agree.sum() >= 0.7 * both.sum()
+    )
+
+
+def _is_headed(above: Sequence[Row], body: Sequence[list[str]], labelled: bool) -> bool:
+    """Whether what stands above is a title or labels, and not rows of some other table."""
+    data = [cells for _, cells in above if sum(bool(_value(cell)) for cell in cells) > 1]
+    labels = [cells[0] for cells in body]
+    return len(data) <= 1 and (not labelled or (all(labels) and len(set(labels)) == len(labels)))
+
+
+def _ranges(name: str, above: list[str], body: list[Row], labelled: bool) -> Ranges:
+    size = len(body)
+    if size > MAX_MATRIX_SIDE:
+        raise InputError(f"{name} is past the limit of {MAX_MATRIX_SIDE:,} rows for a matrix")
+    header = [cell_id(cell) for cell in above if cell]
+    ids = [cell_id(cells[0]) for _, cells in body] if labelled else header
+    if not labelled and len(header) != size:
+        ids = list(map(str, range(size)))
+    corner = words_of(above[0]) if labelled and above else []
+    if len(header) >= size and set(header[-size:]) == set(ids) and header[-size:] != ids:
+        raise InputError(f"{name}: the matrix's columns are in another order than its rows")
+    if len(set(map(check_id, ids))) < size:
+        raise InputError(f"{name}: two rows or columns of the matrix have one label")
+    decimal = "".join(decimal_marks(cell for _, cells in body[:50] for cell in cells[labelled:])) or "."
+    distance = np.full((size, size), np.nan)
+    for row, (line, cells) in enumerate(body):
+        if any(cells[labelled + size :]):
+            raise InputError(f"{name} line {line}: the matrix has {size} rows, but more columns")
+        for column, cell in enumerate(cells[labelled : labelled + size]):
+            try:
+                distance[row, column] = parse_number(cell, decimal) if row != column else np.nan
+            except ValueError as error:
+                raise InputError(f'{name} line {line}: "{cell[:40]}" {error}') from None
+    if size > max(len(cells) - labelled for _, cells in body) + 1:
+        raise InputError(f"{name}: the matrix has {size} rows, but fewer columns")
+    ends = np.argwhere(np.nan_to_num(distance) != 0)
+    unknown = np.full(len(ends), np.nan)
+    unit = LENGTHS.get(corner[-1], 1.0) if corner and len(header) > size else 1.0
+    return Ranges(tuple(ids), ends, in_unit(distance[tuple(ends.T)], unit), unknown, unknown.copy())

@@ -1,0 +1,89 @@
+"""Stamps that are not what they seem: a device's uptime in ms or µs, and stamps cut to whole seconds."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model import Floats, Ints, Ranges
+from ..times import FIRST_DATE_S
+from .read import Rows
+
+SLOWEST_S = 5.0
+"""A radio or odometry that seems to report less often than this counts in a smaller unit, as a rule."""
+
+SLOWEST_IMU_S = 1.0
+
+DOUBTFUL_S = 60.0
+"""Up to this, the interval may also be a slow logger's: it needs whole numbers and many rounds."""
+
+MIN_INTERVALS, MIN_DOUBTFUL_ROUNDS = 8, 50
+
+STEADY_SHARE = 0.1
+"""Within a tenth of a second, a link's range usually changes by less than this share of itself."""
+
+UNITS = {10**3: "ms", 10**6: "us", 10**9: "ns"}
+
+
+def link_numbers(rows: Rows) -> Ints:
+    """One number for each link of ranges or of time differences, or for each robot of samples."""
+    return np.ravel_multi_index(tuple(rows.ends.T), (len(rows.ids),) * rows.ends.shape[1])
+
+
+def ticks_in_a_second(rows: Rows, slowest_s: float = SLOWEST_S) -> tuple[int, float]:
+    """By what the times must be divided to be seconds, and the usual interval of a link before that."""
+    earlier, later = _successive(rows)
+    steps = rows.time[later] - rows.time[earlier]
+    if np.count_nonzero(steps) < MIN_INTERVALS:
+        return 1, 0.0
+    step = float(np.median(steps))
+    ticks = max((ticks for ticks in UNITS if step >= slowest_s * ticks / 1000), default=1)
+    if ticks == 10**3 and np.median(rows.time[later]) > FIRST_DATE_S:
+        return 1, step
+    if slowest_s > SLOWEST_IMU_S and step <= DOUBTFUL_S:
+        is_long = np.ptp(rows.time[later]) >= MIN_DOUBTFUL_ROUNDS * step
+        ticks = ticks if is_long and not (rows.time[later] % 1).any() else 1
+    if isinstance(rows, Ranges) and ticks > 1:
+        change = np.median(np.abs(rows.distance[later] / rows.distance[earlier] - 1))
+        ticks = ticks if change < STEADY_SHARE * max(1, 10 * step / ticks) else 1
+    return ticks, step
+
+
+def is_cut_to_seconds(rows: Rows) -> bool:
+    """Whether every stamp is a whole second, and the same links mostly come again under one stamp."""
+    earlier, later = _successive(rows)
+    steps = rows.time[later] - rows.time[earlier]
+    if len(steps) < MIN_INTERVALS or (rows.time[later] % 1).any() or not steps.any():
+        return False
+    return bool(np.mean(steps == 0) > 0.25 and np.median(steps[steps > 0]) == 1)
+
+
+def spread(rows: Rows) -> Rows:
+    """`rows` with each link's rounds spread evenly over their second.
+
+    A log begins late in its first second and ends early in its last, so those keep the usual spacing.
+    """
+    known = np.flatnonzero(np.isfinite(rows.time))
+    link = link_numbers(rows)[known]
+    order = np.lexsort((rows.time[known], link))
+    link, second = link[order], rows.time[known][order]
+    starts = np.flatnonzero(np.r_[True, (np.diff(link) != 0) | (np.diff(second) != 0)])
+    counts = np.diff(starts, append=len(order))
+    goes_on = (np.diff(link[starts]) == 0) & (np.diff(second[starts]) == 1)
+    is_first, is_last = np.r_[True, ~goes_on], np.r_[~goes_on, True]
+    slots = np.where(is_first & ~is_last, np.maximum(counts, np.roll(counts, -1)), counts)
+    slots = np.where(is_last & ~is_first, np.maximum(counts, np.roll(counts, 1)), slots)
+    place = np.arange(len(order)) - np.repeat(starts - is_first * (slots - counts), counts)
+    time: Floats = rows.time.copy()
+    time[known[order]] = second + place / np.repeat(slots, counts)
+    return replace(rows, time=time)
+
+
+def _successive(rows: Rows) -> tuple[Ints, Ints]:
+    """The pairs of usable rows that follow each other in time on one link."""
+    known = np.flatnonzero(rows.usable() & np.isfinite(rows.time))
+    link = link_numbers(rows)[known] if len(known) else known
+    order = np.lexsort((rows.time[known], link))
+    same = np.diff(link[order]) == 0
+    return known[order[:-1][same]], known[order[1:][same]]
