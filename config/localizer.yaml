@@ -26,6 +26,14 @@
     # dimension: 2
     # height: 0.3
 
+    # The robot's own motion gives it a heading, and carries it through gaps in the ranges.
+    # inputs:
+    #   wheels: {topic: odom, preset: odometry, id: tag0}
+
+    # Where each radio sits on its robot. Two or more give a heading at rest.
+    # radios:
+    #   tag0: {x: 0.2, y: 0.0, z: 0.0}
+
     # Known drivers are found by their message type. For another, see docs/drivers.md.
 
     # Turns and shifts the outputs to east-north-up, as an autopilot needs: see docs/autopilots.md.

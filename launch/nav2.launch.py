@@ -14,7 +14,7 @@ ARGUMENTS = {
     "height": ("", "The z of the tag, for anchors that have a z. The robot is then found in 2-D."),
     "map": ("", "The YAML file of an occupancy map, for Nav2's map server. Default: none is started."),
     **RADIO_ARGUMENTS,
-    "id": ("", "The robot's id, as its ranges name it. Default: the only one in `robots`, or else tag0."),
+    "id": ("", "The robot's id, as its ranges name it. Default: the config's only robot, or else tag0."),
     **RVIZ_ARGUMENT,
 }
 

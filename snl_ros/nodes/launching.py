@@ -22,8 +22,8 @@ SHARED_ARGUMENTS = {
 RVIZ_ARGUMENT = {"rviz": ("false", "Also start RViz.")}
 RADIO_ARGUMENTS = {
     "device": ("", "A radio's serial port, such as /dev/ttyACM0. Default: ranges come from topics."),
-    "baud": ("", "That port's speed. Default: that of `serial_radio`."),
-    "id": ("", "The id of the radio on that port, where its lines name none."),
+    "baud": ("", "That port's speed. Default: 115200."),
+    "id": ("", "The id of the radio on that port, where its lines name none. Default: tag0."),
 }
 
 _TRUE, _FALSE = ["true", "True", "1"], ["false", "False", "0"]
@@ -70,7 +70,8 @@ class Launch:
     def radios(self) -> list[Any]:
         if not self.values["device"]:
             return []
-        return [self.node("serial_radio", {name: self.values[name] for name in RADIO_ARGUMENTS}, vital=True)]
+        own = {name: self.values[name] for name in RADIO_ARGUMENTS}
+        return [self.node("serial_radio", {**self.settings(), **own}, vital=True)]
 
     def viewers(self) -> list[Any]:
         if not self.flag("rviz"):

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..formats.inputs import Readings
+from ..formats.outputs.enu import from_enu
 from ..solvers import check_available
 from ..tracking import Tracker
 from . import ros
@@ -84,7 +85,8 @@ class Localizer(EstimatingNode):
     def _tick(self) -> None:
         with self._pacing.tick():
             readings = self._without_backlog(self.intake.take())
-            readings.feed(self.estimator)
+            hints = tuple(from_enu(hint, self.settings) for hint in readings.hints)
+            replace(readings, hints=hints).feed(self.estimator)
             self.outlets.name_frames(readings.frames)
             self._estimate()
 

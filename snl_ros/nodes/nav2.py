@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ..formats.config import load_settings
+from ..formats.config import load_radios, load_settings
 from ..model import SnlError
-from ..model.body import DEFAULT_ROBOT
 
 TF_REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static")]
 """Nav2 keeps a TF tree in each robot's namespace."""
@@ -16,12 +15,13 @@ def localizer_parameters(config: str, odom: str = "", robot: str = "", height: s
     if height:
         parameters |= {"dimension": 2, "height": height}
     try:
-        settings = load_settings(config)
+        settings = load_radios(load_settings(config))
     except SnlError:
         return parameters  # The localizer reads the same file, and says what is wrong with it.
     names = [name for name, own in settings.inputs.items() if own.preset == "odometry"]
     if not names:
         names, odom = ["nav2_odometry"], odom or "odom"
-        robot = robot or (settings.robots[0] if len(settings.robots) == 1 else DEFAULT_ROBOT)
+        known = set(settings.robots) or {mount.robot or radio for radio, mount in settings.radios.items()}
+        robot = robot or (known.pop() if len(known) == 1 else settings.serial.id)
     given = {"preset": "odometry", "topic": odom, "id": robot}
     return parameters | {f"inputs.{names[0]}.{key}": value for key, value in given.items() if value}

@@ -1,8 +1,10 @@
 """These need `ros2 launch` and the package built by colcon, so they skip on the rclpy wheels."""
 
+import os
 import shutil
 import signal
 import subprocess
+import tty
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -46,3 +48,12 @@ def test_a_launched_agent_keeps_its_id_as_text_and_reads_its_own_topics(client, 
     client.node.create_timer(0.1, lambda: ranges.publish(client.range(f"{robot}->other", 3)))
     greetings = client.listen("robots/other/hello", String, ranges.qos_profile)
     assert client.until(lambda: greetings)[0].data == robot
+
+
+def test_a_device_starts_the_serial_radio(client, launch):
+    radio, port = os.openpty()
+    tty.setraw(port)
+    launch("localize.launch.py", f"device:={os.ttyname(port)}", "baud:=9600", "id:=007")
+    status = client.listen("status", DiagnosticArray)
+    client.node.create_timer(0.1, lambda: os.write(radio, b"from: 81\t Range: 2.50 m\r\n"))
+    assert client.until(lambda: status and "007" in [entry.name for entry in status[-1].status])

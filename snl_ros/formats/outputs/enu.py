@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...model import Estimates, Floats, Links, Poses, Positions, Settings
+from ...model import Estimates, Floats, Links, PoseHint, Poses, Positions, Settings
 from .state import rotation, yaw_quaternion
 
 Located = TypeVar("Located", bound=Estimates | Positions | Links)
@@ -54,3 +54,11 @@ def to_enu(located: Located, settings: Settings) -> Located:
             "poses": None if located.poses is None else turned(located.poses),
         }
     return replace(located, **changes)
+
+
+def from_enu(hint: PoseHint, settings: Settings) -> PoseHint:
+    """In the anchors' frame. A user points at a pose in the picture of the outputs."""
+    yaw, (x, y), origin = math.radians(settings.output.yaw_deg), hint.position, settings.output.origin
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    position = cos * x + sin * y + origin[0], cos * y - sin * x + origin[1]
+    return hint._replace(position=position, yaw=hint.yaw - yaw)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from snl_ros.formats.outputs import to_enu
-from snl_ros.model import Settings, Status
+from snl_ros.formats.outputs.enu import from_enu
+from snl_ros.model import PoseHint, Settings, Status
 
 
 def xyz(point):
@@ -94,6 +95,14 @@ def test_east_north_up_turns_odometry_frames_and_leaves_the_identity_of_a_plain_
     assert poses.odometry_frames[0] == pytest.approx([0, 1, 0, 0.5 + math.pi / 2])
     assert np.isnan(poses.odometry_frames[1]).all()
     assert list(poses.orientations[1]) == [0, 0, 0, 1]
+
+
+def test_a_hint_at_a_published_pose_comes_back_to_the_anchors_frame(sent, bodies, topics):
+    output = {"yaw_deg": 50, "origin": [5, -6, 7]}
+    shown = sent(bodies(yaw=20), topics(output=output))["robots/a/pose"].pose.pose
+    hint = PoseHint("a", 0, xyz(shown.position)[:2], math.radians(yaw(shown.orientation)))
+    hint = from_enu(hint, Settings().updated({"output": output}))
+    assert (*hint.position, math.degrees(hint.yaw)) == pytest.approx((1, 2, 20))
 
 
 def test_status_gives_the_reason_the_heading_and_the_links(sent, bodies):
