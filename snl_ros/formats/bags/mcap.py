@@ -90,9 +90,9 @@ class _Mcap:
             self._schemas[key] = name.decode(), definition.decode(errors="replace")
         elif opcode == _CHANNEL:
             (key, schema), topic = unpack("<HH", body), sized(body).decode()
-            (name, definition), is_ros1 = self._schemas[schema], sized(body) == b"ros1"
-            name = name.replace("/", "/msg/") if name.count("/") == 1 else name
-            self._channels[key] = Channel("/" + topic.lstrip("/"), name, definition, is_ros1)
+            (kind, text), is_ros1 = self._schemas[schema], sized(body) == b"ros1"
+            kind = kind.replace("/", "/msg/") if kind.count("/") == 1 else kind
+            self._channels[key] = Channel("/" + topic.lstrip("/"), kind, text, is_ros1)
 
 
 def _split(data: bytes) -> Iterator[tuple[int, BinaryIO]]:

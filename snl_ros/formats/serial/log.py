@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
@@ -84,7 +85,7 @@ class SerialLog:
         splitter, size = LineSplitter(), Path(self._path).expanduser().stat().st_size
         with open_text(self._path) as file:
             while text := file.read(_CHUNK_CHARACTERS):
-                self.progress = min(file.buffer.tell() / max(size, 1), 1.0)
+                self.progress = min(os.lseek(file.fileno(), 0, os.SEEK_CUR) / max(size, 1), 1.0)
                 yield from splitter.split(text)
         yield from splitter.split("\n")
 
