@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ...model import InputError
+from ...model.ids import check_id
 from ...model.limits import MAX_ROBOTS
 from ...model.settings.tracking import Mount
 from .fields import point
@@ -47,7 +48,7 @@ class Bodies:
             raise InputError(f'the lever arm of "{radio}" is not finite, or is over {MAX_LEVER_ARM_M:g} m')
         if not known and len(self._found) >= MAX_ROBOTS:
             raise InputError(f'radio "{radio}" is past the limit of {MAX_ROBOTS:,} radios on bodies')
-        self._found[radio], self._changed[radio] = (robot, arm), Mount(robot, *arm)
+        self._found[check_id(radio)], self._changed[radio] = (robot, arm), Mount(robot, *arm)
         self._carried.clear()
 
     def radios_of(self, name: str) -> dict[str, Vector]:

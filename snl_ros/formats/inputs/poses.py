@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model import InputError
+from ...model import InputError, Ints
 from ...model.ids import some
 from ...model.limits import MAX_RANGE_M
 from ...model.settings.inputs import Input
@@ -108,8 +108,7 @@ class MistakenAnchors:
             return
         batches: list[Any] = [readings.ranges, readings.differences]
         for batch in filter(None, batches):
-            for first, *others in np.unique(batch.ends, axis=0).tolist():
-                self._note(batch.ids[first], [batch.ids[other] for other in others], out)
+            self._note(batch.ids, batch.ends, out)
         suspects = {*out.settings.robots, *self._locating, *(() if self._has_robots else self._ranging)}
         if names := [name for name in unmeant if name in suspects]:
             out.warnings["robot_as_anchor"] = (
@@ -117,8 +116,11 @@ class MistakenAnchors:
                 f"{_ADVICE}, and if an anchor is meant, `preset: pose`"
             )
 
-    def _note(self, source: str, targets: Sequence[str], out: Collector) -> None:
-        self._ranging.update(name for name in (source, *targets) if name in out.posed)
-        self._has_robots |= any(name not in out.anchors for name in (source, *targets))
-        if source in out.posed and any(name in out.anchors and name not in out.posed for name in targets):
-            self._locating.add(source)
+    def _note(self, ids: Sequence[str], ends: Ints, out: Collector) -> None:
+        """The first of each row of `ends` is the radio that measured."""
+        is_anchor = np.array([name in out.anchors for name in ids])[ends]
+        is_posed = np.array([name in out.posed for name in ids])[ends]
+        locates = is_posed[:, 0] & (is_anchor & ~is_posed).any(axis=1)
+        self._has_robots |= not is_anchor.all()
+        self._ranging.update(ids[at] for at in np.unique(ends[is_posed]))
+        self._locating.update(ids[at] for at in np.unique(ends[locates, 0]))

@@ -137,10 +137,22 @@ def mangled(random, value):
 
 
 POINT = {"x": 1.0, "y": 2.0, "z": 3.0}
+TURN = POINT | {"w": 4.0}
 ENTRY = {"id": 1, "role": 2, "dis": 1.5, "dist": 1.5, "range": 1.5, "location": POINT}
 EVERY_FIELD = {
     "header": {"stamp": {"sec": int(NOW), "nanosec": 0}, "frame_id": "a->b"},
-    "pose": {"pose": {"position": POINT}, "covariance": [1.0] * 9},
+    "pose": {"pose": {"position": POINT, "orientation": TURN}, "covariance": [1.0] * 36},
+    "twist": {"twist": {"linear": POINT, "angular": POINT}},
+    "child_frame_id": "base_link",
+    "transforms": [
+        {
+            "header": {"frame_id": "base_link"},
+            "child_frame_id": "a",
+            "transform": {"translation": POINT, "rotation": TURN},
+        }
+    ],
+    **dict.fromkeys(["linear_acceleration", "angular_velocity", "rqst_antenna_offset"], POINT),
+    **{"data": 1.5, "id_a": 1, "id_b": 2},
     "markers": [{"ns": "", "id": 1, "text": "", "action": 0, "pose": {"position": POINT}}],
     "responder_location": POINT,
     **dict.fromkeys(["range", "distance", "distance_m", "variance", "covariance", "fluid_pressure"], 1.5),
@@ -153,12 +165,15 @@ EVERY_FIELD = {
 def test_no_message_crashes_a_preset_or_gives_an_unusable_range(reader, preset):
     random = Random(preset)
     messages = [mangled(random, EVERY_FIELD) for _ in range(100)]
-    inputs = reader(topic="/t", preset=preset, from_id="a", to_id="b", id="c")
+    ids = {"from_id": "a", "to_id": "b", "id": "c", "robot": "c", "radio_frames": {"t": "a"}}
+    inputs = reader(topic="/t", preset=preset, settings={"frame_id": "a->b"}, **ids)
     assert inputs.wants("/t", STANDARD.get(preset, "any/msg/Thing"))
     for message in messages:
         inputs.read("/t", message, NOW)
-    ranges = inputs.take().ranges
-    assert ranges.usable().all() and np.isfinite(ranges.time).all()
+        readings = inputs.take()
+        for batch in filter(None, (readings.ranges, readings.differences)):
+            assert batch.usable().all() and np.isfinite(batch.time).all()
+        assert all(math.isfinite(each.time) for each in (*readings.odometry, *readings.imu, *readings.hints))
 
 
 @given(

@@ -159,6 +159,14 @@ def test_json_that_repeats_the_ranges_already_printed_is_skipped(read):
     assert (len(log.ranges), log.times) == (12, [0, 0.1, 0.2])
 
 
+def test_makerfabs_json_may_have_other_keys_in_another_order_and_be_printed_by_python(read):
+    log = read([str([{"R": 2.5, "dBm": -60, "A": "1791"}])] * 2)
+    assert [(row.target, row.distance, row.time) for row in log.ranges.rows()] == [
+        ("1791", 2.5, 0),
+        ("1791", 2.5, 0.1),
+    ]
+
+
 def test_anchors_that_share_the_origin_were_never_placed(read):
     line = les(ROUND).replace("7.20,0.00,2.50", "0.00,0.00,0.00")
     log = read([line])
