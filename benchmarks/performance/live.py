@@ -1,6 +1,7 @@
 """The live localizer over DDS, on one core: what it holds, how late it is, and what it costs.
 
-This process sends a simulated swarm's ranges from another core, and subscribes to `poses` and `status`.
+This process sends a simulated swarm's measurements from another core. It subscribes to `poses` and `status`,
+and to the `pose` of each robot that has odometry or an IMU.
 A range's latency runs from its publication to the receipt of the first `poses` whose tick began at least
 `DELIVERY_S` later. It includes the wait for that tick, which is 50 ms on average at `rate: 10`.
 """
@@ -11,31 +12,22 @@ import os
 import struct
 import subprocess
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
-from rclpy.qos import QoSProfile
-from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import PointCloud2, Range
-from visualization_msgs.msg import MarkerArray
+from rclpy.serialization import deserialize_message
 
-from snl_ros.evaluation.simulation import Scenario, Simulation
-from snl_ros.formats.outputs import Messages
-from snl_ros.formats.outputs.measurements import anchors_message, batch_message, range_messages
+from snl_ros.evaluation.simulation import Scenario
 from snl_ros.nodes import processes, ros
-from snl_ros.nodes.feed import QUEUE_DEPTH
 from snl_ros.nodes.monitor import score
 
 from ..common import parser, table
+from .live_client import Case, Client
 
-RATE = 10
 DELIVERY_S = 0.005
 """More than DDS takes on one computer. The node reads whatever has arrived before each tick."""
 
@@ -46,17 +38,12 @@ RANGING_HZ = 10.3
 """A little off the node's rate, so that ranges meet the ticks at every phase."""
 
 
-@dataclass(frozen=True)
-class Case:
-    title: str
-    scenario: Scenario
-    batches: bool = False
-    copies: int = 1
-
-
-FIFTY = Scenario(robots=50, neighbours=14, rate=RANGING_HZ, staggered=True)
+STAGGERED: dict[str, Any] = {"rate": RANGING_HZ, "staggered": True}
+FIFTY = Scenario(robots=50, neighbours=14, **STAGGERED)
+ROVERS = Scenario(robots=10, anchors=4, dimension=2, odometry=True, odometry_rate=50, **STAGGERED)
+TAGS = Scenario(robots=100, width=10, ranges=False, tdoa=True, peers=False, rate=RANGING_HZ)
 CASES = {
-    "small": Case("5 robots, 3-D, `ranges`", Scenario(rate=RANGING_HZ, staggered=True)),
+    "small": Case("5 robots, 3-D, `ranges`", Scenario(**STAGGERED)),
     "single": Case("50 robots, 3-D, `ranges`", FIFTY),
     "newcomers": Case("The same, with a newcomer each second", replace(FIFTY, churn=0.02)),
     "batches": Case(
@@ -65,79 +52,21 @@ CASES = {
         batches=True,
     ),
     "flood": Case("Past capacity: 50 robots, each message sent 10 times", FIFTY, copies=10),
+    "odometry": Case("10 robots, 2-D, 50 Hz odometry, `rate: 30`", ROVERS, rate=30),
+    "imu": Case("1 drone, 200 Hz IMU, `rate: 30`", Scenario(robots=1, imu=True, **STAGGERED), rate=30),
+    "tdoa": Case("100 tags, time differences, a message for each round", TAGS, batches=True),
 }
 HEADER = (
     *("Case", "Ranges/s", "Ticks/s", "Longest gap (ms)", "Lost or shed", "Latency: median, 99% (ms)"),
-    *("Share `ok`", "Median error (m)", "Core used", "Memory (MB)", "Start-up (s)"),
+    *("Share `ok`", "Share `heading_ok`", "Median error (m)", "Core used", "Memory (MB)", "Start-up (s)"),
 )
-
-
-class Client(Node):
-    """Keeps the outputs serialized while it measures, since decoding them would delay its own ranges."""
-
-    def __init__(self, case: Case) -> None:
-        super().__init__("client", namespace=f"/live_{os.getpid()}")
-        self.case, self.simulation, self.start = case, Simulation(case.scenario), time.time()
-        self.poses: list[tuple[float, bytes]] = []
-        self.status: list[bytes] = []
-        self.counts: dict[str, str] = {}
-        self.sent: list[tuple[float, int, int]] = []
-        """When, how many messages and how many ranges."""
-        self._build, self._until = Messages(ros.message_class, "map"), None
-        topic, kind = ("range_batches", PointCloud2) if case.batches else ("ranges", Range)
-        self.ranges = ros.advertise(self, kind, topic, ros.best_effort(QUEUE_DEPTH))
-        anchors = ros.advertise(self, MarkerArray, "anchors", ros.latched(1))
-        anchors.publish(anchors_message(self._build, self.start, self.simulation.anchors))
-        # DDS dates each message as it arrives, so it does not matter that they wait while ranges are sent.
-        deep = QoSProfile(depth=QUEUE_DEPTH)
-        self.create_subscription(PoseArray, "poses", self._on_poses, deep, raw=True)
-        ros.subscribe(self, DiagnosticArray, "status", self.status.append, deep, raw=True)
-        ros.subscribe(self, DiagnosticArray, "diagnostics", self._on_diagnostics, deep)
-        self._spinner = SingleThreadedExecutor()
-        self._spinner.add_node(self)
-
-    def wait(self, done: Callable[[], Any], send: bool = False) -> None:
-        deadline = time.time() + 120
-        while not done():
-            if time.time() > deadline:
-                raise TimeoutError("the localizer does not answer")
-            self._spinner.spin_once(timeout_sec=0.002)
-            if send:
-                self._send()
-
-    def pass_time(self, seconds: float, send: bool = True) -> None:
-        end = time.time() + seconds
-        self.wait(lambda: time.time() > end, send)
-
-    def _send(self) -> None:
-        now = time.time() - self.start
-        since = now - 0.1 if self._until is None else self._until
-        if now - since < 0.02:
-            return
-        ranges, self._until = self.simulation.ranges(max(since, now - 0.2), now), now
-        if not len(ranges):
-            return
-        ranges = replace(ranges, time=ranges.time + self.start)
-        messages = (
-            [batch_message(self._build, ranges)] if self.case.batches else range_messages(self._build, ranges)
-        )
-        wire = [serialize_message(message) for message in messages] * self.case.copies
-        for data in wire:
-            self.ranges.publish(data)
-        self.sent.append((time.time(), len(wire), len(ranges) * self.case.copies))
-
-    def _on_poses(self, data: bytes, info: Any) -> None:
-        self.poses.append((info["received_timestamp"] / 1e9, data))
-
-    def _on_diagnostics(self, report: Any) -> None:
-        self.counts = {pair.key: pair.value for pair in report.status[0].values}
 
 
 def measure(case: Case, seconds: float, core: int) -> list[Any]:
     client, began = Client(case), time.time()
     node = processes.start(
         "localizer",
-        {"rate": RATE, "dimension": case.scenario.dimension},
+        client.parameters(),
         client.get_namespace(),
         *("-r", "/diagnostics:=diagnostics"),
         stderr=subprocess.DEVNULL,
@@ -146,7 +75,7 @@ def measure(case: Case, seconds: float, core: int) -> list[Any]:
     try:
         client.wait(lambda: client.poses)
         start_up = time.time() - began
-        client.wait(lambda: client.ranges.get_subscription_count() and "messages" in client.counts)
+        client.wait(lambda: client.is_heard() and "messages" in client.counts)
         before = int(client.counts["messages"])
         client.pass_time(SETTLE_S)
         first, cpu = time.time(), _cpu_seconds(node.pid)
@@ -161,7 +90,10 @@ def measure(case: Case, seconds: float, core: int) -> list[Any]:
     lost = 1 - (int(client.counts["messages"]) - before) / messages.sum()
     lost += int(client.counts.get("ranges_shed", 0)) / ranges.sum()
     received, stamps = np.array([(at, _stamp(data)) for at, data in client.poses]).T
-    ticks, inside = received[(first < received) & (received < last)], (first < when) & (when < last)
+    ticks, inside = (
+        received[(first < received) & (received < last)],
+        (first < when) & (when < last) & (ranges > 0),
+    )
     latency = np.append(received, np.inf)[np.searchsorted(stamps, when[inside] + DELIVERY_S)] - when[inside]
     return [
         case.title,
@@ -177,22 +109,24 @@ def measure(case: Case, seconds: float, core: int) -> list[Any]:
     ]
 
 
-def _accuracy(client: Client, first: float, last: float) -> tuple[str, float | None]:
+def _accuracy(client: Client, first: float, last: float) -> tuple[str, str | None, float | None]:
     status = {_stamp(data): data for data in client.status}
     paired = [data for _, data in client.poses if first < _stamp(data) < last and _stamp(data) in status]
-    scores = [
-        score(
-            deserialize_message(data, PoseArray),
-            deserialize_message(status[_stamp(data)], DiagnosticArray),
-            client.simulation,
-            client.start,
-        )
-        for data in paired[::-RATE]
+    ticks = [
+        (deserialize_message(data, PoseArray), deserialize_message(status[_stamp(data)], DiagnosticArray))
+        for data in paired[:: -client.case.rate]
     ]
+    scores = [score(*tick, client.simulation, client.start) for tick in ticks]
     if not any(each.status for each in scores):
-        return "0%", None
+        return "0%", None, None
     errors = np.concatenate([each.errors for each in scores])
-    return f"{sum(len(each.ok_errors) for each in scores) / len(errors):.0%}", float(np.median(errors))
+    pairs = [pair for _, tick in ticks for entry in tick.status for pair in entry.values]
+    headed = np.mean([pair.value == "true" for pair in pairs if pair.key == "heading_ok"])
+    return (
+        f"{sum(len(each.ok_errors) for each in scores) / len(errors):.0%}",
+        f"{headed:.0%}" if client.case.scenario.bodies else None,
+        float(np.median(errors)),
+    )
 
 
 def _stamp(data: bytes) -> float:
