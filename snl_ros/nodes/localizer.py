@@ -24,7 +24,7 @@ SWITCH_INTERVAL_S = 0.0005
 """How long a thread waits for Python's lock, as a tick does after each large numpy call. Usually 5 ms."""
 
 POLL_PERIOD_S = 0.05
-"""Inputs are also read between ticks, so that no queue overflows at a low `rate`."""
+"""Inputs are also read between ticks, where those may be further apart, so that no queue overflows."""
 
 BACKLOG_S = 0.15
 """After two ticks in a row overran by this, the next takes no ranges from further back."""
@@ -46,7 +46,8 @@ class Localizer(EstimatingNode):
         self.serve(self.get_fully_qualified_name())
         self.on_change(self._reconfigure)
         ros.at_rate(self, self.settings.rate, self._request_tick)
-        ros.every(self, POLL_PERIOD_S, self.intake.poll)
+        if self.settings.rate * POLL_PERIOD_S < 1 or self.get_parameter("use_sim_time").value:
+            ros.every(self, POLL_PERIOD_S, self.intake.poll)
         self.get_logger().info(
             f"solver {self.settings.solver}, {self.settings.rate:g} Hz; waiting for ranges"
         )
