@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterator
 
 from ...model import InputError
@@ -43,4 +44,15 @@ class Text:
                 raise InputError(f"{self.name} line {number}: past {MAX_LINE_CHARACTERS:,} characters")
             if not line:
                 return
-            yield line.replace("\0", "")  # A logger that lost power leaves zeros at the end.
+            line = line.replace("\0", "")  # A logger that lost power leaves zeros at the end.
+            yield _with_stamp_as_cell(line) if line[12:16] == " -> " else line
+
+
+def _with_stamp_as_cell(line: str) -> str:
+    """Arduino's serial monitor puts `12:34:56.789 -> ` before each line, and so before the header too."""
+    stamp, rest = line[:12], line[16:]
+    if not re.fullmatch(r"\d\d:\d\d:\d\d[.:]\d{3}", stamp):
+        return line
+    is_header = not re.search(r"(^|[,;\s])-?[\d.]+([,;\s]|$)", rest)
+    delimiter = next((mark for mark in ";\t," if mark in rest), " ")
+    return f"{'clock' if is_header else stamp}{delimiter}{rest}"

@@ -43,7 +43,7 @@ Mapping = dict[str, dict[str, str]]
 
 
 class _Column(NamedTuple):
-    index: int
+    number: int
     role: str
     group: tuple[str, ...]
     """The steps of its path but the last."""
@@ -61,28 +61,27 @@ def guess_inputs(
     free = {index: cell for index, cell in enumerate(header.cells) if index not in header.columns.values()}
     columns = [column for index, cell in free.items() if (column := _classified(index, cell))]
     ranges = _range_columns(free, columns, known, "time" in header.columns or bool(file_id))
-    if not ranges or not holds_numbers(rows, [column.index for column in ranges]):
+    if not ranges or not holds_numbers(rows, [column.number for column in ranges]):
         return {}
-    others = [column for column in columns if column.index not in {each.index for each in ranges}]
-    others = [column for column in others if column.role != "id" or not _counts_rows(rows, column.index)]
+    others = [column for column in columns if column.number not in {each.number for each in ranges}]
+    others = [column for column in others if column.role != "id" or not _counts_rows(rows, column.number)]
 
     def beside(of: _Column, *roles: str, own: bool = True) -> str:
         """The column of the first of the `roles` that goes with `of`: its own, or else one above it."""
         for role in roles:
-            for column in sorted(others, key=lambda column: -len(column.group)):
-                is_own = (column.group, column.label) == (of.group, of.label) or len(ranges) == 1
-                is_above = not column.label and column.group == of.group[: len(column.group)]
-                if column.role == role and (is_own if own else is_above and not is_own):
-                    return fields.path(column.index)
+            columns = [column for column in others if column.role == role]
+            found = _own(of, ranges, columns) if own else _above(of, ranges, columns)
+            if found:
+                return fields.path(found.number)
         return ""
 
-    labels = [" ".join((*column.group, column.label)).strip() for column in ranges]
+    labels = ["/".join((*column.group, column.label)).strip("/") for column in ranges]
     inputs: Mapping = {}
     for column, (source, target) in zip(ranges, radios_named(labels, known)):
         own_to = beside(column, "to", "id")
         own_from = beside(column, "from") or (beside(column, "id") if beside(column, "to") else "")
         from_field = own_from or beside(column, "from", "id", own=False)
-        spec = {"range": fields.path(column.index)}
+        spec = {"range": fields.path(column.number)}
         if link := _link(fields, rows, column.group):
             spec["link"] = link
         elif own_to or (len(ranges) > 1 and not beside(column, "to", own=False)) or file_id:
@@ -92,7 +91,7 @@ def guess_inputs(
             return {}
         spec |= {role: path for role in ("sigma", "variance", "valid") if (path := beside(column, role))}
         spec |= position_of(fields, column.group, column.label if len(ranges) > 1 else "")
-        inputs[f"column{column.index + 1}" if len(ranges) > 1 else "table"] = spec
+        inputs[f"column{column.number + 1}" if len(ranges) > 1 else "table"] = spec
     return inputs
 
 
@@ -161,6 +160,25 @@ def _range_columns(
         worded = [column for column in worded if column.label]
     data = [column for column in columns if column.role == "data"]
     return worded or (bare if len(bare) > 1 and is_log else data if is_log else [])
+
+
+def _own(of: _Column, ranges: list[_Column], columns: list[_Column]) -> _Column | None:
+    """The one with the same path and label. Where such groups repeat, the second range's is the second."""
+    if len(ranges) == 1:
+        return max(columns, key=lambda column: (column[2:] == of[2:], len(column.group)), default=None)
+    twins, partners = ([column for column in each if column[2:] == of[2:]] for each in (ranges, columns))
+    return partners[twins.index(of)] if len(partners) == len(twins) else None
+
+
+def _above(of: _Column, ranges: list[_Column], columns: list[_Column]) -> _Column | None:
+    """The nearest one that `of` shares with other ranges, as a message's `id` beside its array."""
+    own = _own(of, ranges, columns)
+    above = (
+        each
+        for each in columns
+        if each != own and not each.label and each.group == of.group[: len(each.group)]
+    )
+    return max(above, key=lambda column: len(column.group), default=None)
 
 
 def _counts_rows(rows: Sequence[Sequence[str]], column: int) -> bool:

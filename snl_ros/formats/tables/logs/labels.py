@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 from ..spelling import alike
 
-_KINDS = "anchor|beacon|node|tag|robot|uwb|an|n"
+_KINDS = "anchor|beacon|node|tag|robot|an|n"
 _TOKEN = re.compile(rf"(?i)(?<![^\W_])(?:{_KINDS})[ _-]+[^\W_]+|[^\W_]+")
 _FILLERS = ("to", "from", "of", "slash")
 _PREFIX = re.compile(r"^(?i:anchor|beacon|node)[ _-]*(?=.)|^(?i:n|tag)[ _-]+")

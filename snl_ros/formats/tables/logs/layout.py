@@ -63,7 +63,7 @@ class RangeFile:
         if len(names) < 2:
             return False
         is_named = "tag" in names[0].lower() and bool(re.search("(?i)anchor|beacon|^(field.)?id$", names[1]))
-        return is_named or (self.is_guessed and len(self.slots) > 1 and bool(names[0]))
+        return is_named or (len(self.slots) > 1 and bool(names[0]))
 
     def __iter__(self) -> Iterator[Ranges]:
         text, self._text = self._text, None

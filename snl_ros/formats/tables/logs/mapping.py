@@ -48,7 +48,8 @@ class Slot:
                 self.units.setdefault(key, unit**2 if name == "variance" else unit)
         place = fields.point(indexed(spec.position, index)) if spec.position else []
         self._position = [self._number_column(axis, column) for axis, column in zip("xyz", place)]
-        ends = [spec.from_id, spec.to_id] if spec.from_id and spec.to_id else [f"{{{spec.link}}}"]
+        ends = [getattr(spec, end) or f"{{{end}}}" for end in ("from_id", "to_id")]
+        ends = [f"{{{spec.link}}}"] if spec.link and not (spec.from_id and spec.to_id) else ends
         self._ends = [re.sub(rf"(?<=\{{){_PATH}", self._text_column, self._braced(text)) for text in ends]
         self._valid = re.sub(f"^{_PATH}", self._text_column, spec.valid)
         self._last: dict[tuple[str, str], float] = {}

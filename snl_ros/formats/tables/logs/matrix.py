@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from ....model import InputError, Ranges
 from ....model.ids import check_id
 from ..cells import cell_id
 from ..header import DELIMITERS, split
-from ..names import LENGTHS, words_of
+from ..names import LENGTHS, match_role, words_of
 from ..numbers import decimal_marks, parse_number
 from ..table import in_unit
 from ..text import Text
@@ -20,6 +21,9 @@ MAX_MATRIX_SIDE = 2_000
 """Radios in one matrix: four million cells."""
 
 MAX_MATRIX_TITLES = 20
+
+TESTED_SIDE = 12
+"""The corner of this size tells a matrix from another table."""
 
 Row = tuple[int, list[str]]
 
@@ -48,30 +52,39 @@ def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
 
 
 def _value(cell: str) -> float | None:
+    """0 for a cell that says there is no range, and None for one that is no number."""
     try:
-        return 0.0 if cell.lower() in ("x", "—") else float(np.nan_to_num(parse_number(cell, ".,"), posinf=0))
+        value = 0.0 if cell.lower() in ("x", "—") else parse_number(cell, ".,")
     except ValueError:
         return None
+    return value if math.isfinite(value) else 0.0
 
 
 def _has_diagonal(body: Sequence[list[str]]) -> bool:
     """Whether the first rows are numbers that vanish on the diagonal, and mostly agree across it."""
-    size = min(len(body), 12)
-    values = [[_value(cell) for cell in (cells + [""] * size)[:size]] for cells in body[:size]]
-    if size < 3 or any(value is None for row in values for value in row):
+    size = min(len(body), TESTED_SIDE)
+    cells = [(row + [""] * size)[:size] for row in body[:size]]
+    if size < 3 or any(_value(cells[at][at]) != 0 for at in range(size)):
+        return False
+    first = cells[0][1:]
+    are_labels = cells[0][0] != cells[1][1] or first == list(map(str, range(1, size)))
+    values = [[_value(cell) for cell in row] for row in cells]
+    if any(None in row for row in values) or (
+        are_labels and first == [row[0] for row in cells[1:]] and all(map(str.isdigit, first))
+    ):
         return False
     square = np.array(values)
     both = (square > 0) & (square.T > 0)
-    agree = np.abs(square - square.T)[both] < 0.5 * square[both]
-    return bool(
-        not square.diagonal().any() and (square > 0).sum() >= size - 1 and agree.sum() >= 0.7 * both.sum()
-    )
+    agree = np.abs(square - square.T)[both] < square[both] / 2
+    return bool((square > 0).sum() >= size - 1 and 2 * agree.sum() >= both.sum())
 
 
 def _is_headed(above: Sequence[Row], body: Sequence[list[str]], labelled: bool) -> bool:
     """Whether what stands above is a title or labels, and not rows of some other table."""
     data = [cells for _, cells in above if sum(bool(_value(cell)) for cell in cells) > 1]
     labels = [cells[0] for cells in body]
+    if above and any(len(cell) > 1 and match_role(cell, ("time",)) for cell in above[-1][1]):
+        return False
     return len(data) <= 1 and (not labelled or (all(labels) and len(set(labels)) == len(labels)))
 
 
