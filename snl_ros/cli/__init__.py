@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # Ids and units need not be ASCII; a terminal may.
     try:
-        with _terminate_as_interrupt():
+        with _terminate_as_interrupt(), _closing_quietly():
             return _run(list(sys.argv[1:] if argv is None else argv))
     except KeyboardInterrupt:
         with suppress(OSError):  # After a hang-up there is no terminal.
@@ -86,6 +86,7 @@ def _run(argv: list[str]) -> int:
         raise
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    gc.collect()  # Files that the error left open close now, and quietly.
     print(f"snl {args.command}: error: {message}", file=sys.stderr)
     return BAD_INPUT
 
@@ -97,6 +98,17 @@ def _version() -> str:
         return metadata.version("snl_ros")
     except metadata.PackageNotFoundError:
         return "(not installed)"
+
+
+@contextmanager
+def _closing_quietly() -> Iterator[None]:
+    """On a full disk an abandoned file fails again as it closes, which Python would show as a traceback."""
+    usual = sys.unraisablehook
+    sys.unraisablehook = lambda failure: None if isinstance(failure.exc_value, OSError) else usual(failure)
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
 
 
 @contextmanager

@@ -148,7 +148,6 @@ def _draft(path: str) -> list[str]:
         "message": TABLE,
         "stamp": "COLUMN",
         "range": "COLUMN",
-        "unit": "m",
         "from_id": "tag0",
         "to_id": "{COLUMN}",
     }

@@ -62,14 +62,17 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args, inputs)
     anchors = load_anchors(settings)
     poses = bool(args.odometry or args.imu or has_bodies(settings))
-    if args.decentralized and (poses or args.tdoa or holds_differences(args.recording[0])):
+    has_differences = args.tdoa or any(
+        own.preset == "tdoa" or own.difference for own in settings.inputs.values()
+    )
+    if args.decentralized and (poses or has_differences or holds_differences(args.recording[0])):
         raise InputError(
             "--decentralized takes ranges alone, and no odometry, IMU, radios or time differences"
         )
     beside = {"odometry": args.odometry, "imu": args.imu, "differences": args.tdoa}
     with open_recording(args.recording, settings, anchors, **beside) as recording, ExitStack() as outputs:
         tracker = _tracker(args, settings, anchors or recording.anchors)
-        writers = _open_outputs(args, inputs, tracker, outputs, poses)
+        writers = _open_outputs(args, inputs, tracker, recording, outputs, poses)
         summary = Summary(recording, tracker)
         ticks: Iterable[Estimates] = summary.watch(_with_progress(play(recording, tracker), recording))
         for estimates in _smoothed(ticks, tracker) if args.smooth else ticks:
@@ -139,14 +142,19 @@ class _AnchorsOnly:
 
 
 def _open_outputs(
-    args: argparse.Namespace, inputs: list[Path], tracker: Any, stack: ExitStack, poses: bool
+    args: argparse.Namespace,
+    inputs: list[Path],
+    tracker: Any,
+    recording: Recording,
+    stack: ExitStack,
+    poses: bool,
 ) -> list[Write]:
     outputs = []
     if args.output:
         outputs.append(table_output(args.output, inputs, tracker.settings, tracker.dimension, poses=poses))
     if args.bag:
         scene = _AnchorsOnly(tracker) if args.smooth else tracker
-        outputs.append(bag_output(args.bag, inputs, tracker.settings, scene))
+        outputs.append(bag_output(args.bag, inputs, tracker.settings, scene, recording))
     if args.tum:
         outputs.append(tum_output(args.tum, inputs, tracker.settings))
     return [stack.enter_context(output) for output in outputs]

@@ -122,7 +122,11 @@ def load_radios(settings: Settings) -> Settings:
 
 def has_bodies(settings: Settings) -> bool:
     """Whether the settings give any robot odometry, an IMU or mounted radios."""
-    return bool(settings.radios) or any(own.preset in ("odometry", "imu") for own in settings.inputs.values())
+    inputs = settings.inputs.values()
+    is_sensed = any(
+        own.preset in ("odometry", "imu", "tf_static") or own.robot or own.acceleration for own in inputs
+    )
+    return is_sensed or bool(settings.radios or settings.radios_file)
 
 
 def _final_aliases(settings: Settings) -> dict[str, str]:

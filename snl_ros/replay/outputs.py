@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ..formats.bags import BagWriter
-from ..formats.files import PathLike, atomic_output, writing
+from ..formats.files import PathLike, atomic_output, note, writing
 from ..formats.outputs import Scene, Topics, to_enu, topic_id
 from ..formats.outputs.state import in_3d
+from ..formats.recording import Recording
 from ..formats.tables import EstimatesWriter
 from ..model import Estimates, InputError, Settings, Status
 
@@ -36,11 +37,16 @@ def table_output(
 
 @contextmanager
 def bag_output(
-    path: PathLike, inputs: Sequence[PathLike], settings: Settings, scene: Scene
+    path: PathLike,
+    inputs: Sequence[PathLike],
+    settings: Settings,
+    scene: Scene,
+    recording: Recording | None = None,
 ) -> Iterator[Write]:
     """The localizer's output topics, except PX4's, whose message `rosbags` does not know."""
 
     def write(estimates: Estimates) -> None:
+        topics.name_frames(recording.frames if recording else {})
         with writing(path):
             for topic, message in topics.messages(estimates, scene, lambda topic: topic not in px4):
                 bag.write(topic, estimates.time or 0.0, message)
@@ -48,6 +54,8 @@ def bag_output(
     with atomic_output(path, inputs, folder=True) as folder, BagWriter(folder) as bag:
         topics, px4 = Topics(bag.classes, settings), set(settings.output.px4.values())
         yield write
+    for text in topics.warnings.values():
+        note(text)
 
 
 @contextmanager

@@ -24,6 +24,17 @@ def test_the_whole_output_lists_the_topics_and_is_a_config_that_reads_the_bag(
     assert settings.inputs and len(read_recording(bag, settings)[0]) == count
 
 
-def test_a_file_that_is_no_bag_is_refused(snl):
-    Path("ranges.csv").write_text("from,to,range\n")
-    assert "ranges.csv is not a bag" in snl("inspect", "ranges.csv", status=2).err
+def test_a_file_that_is_neither_bag_nor_table_is_refused(snl):
+    Path("notes.txt").write_text("nothing\n")
+    assert "notes.txt: no header row" in snl("inspect", "notes.txt", status=2).err
+
+
+def test_a_table_that_cannot_be_guessed_gets_its_columns_listed_and_a_draft(snl):
+    Path("log.csv").write_text("wann;wen;Wert (mm)\n0;A;4100\n1;B;4200\n")
+    out = snl("inspect", "log.csv").out
+    assert "#   Wert_mm: 4100, 4200" in out
+    draft = out[out.index("# inputs:") :].replace("# ", "")
+    for column in ("wann", "Wert_mm", "wen"):
+        draft = draft.replace("COLUMN", column, 1)
+    Path("config.yaml").write_text(draft)
+    assert read_recording("log.csv", load_settings("config.yaml"))[0].distance.tolist() == [4.1, 4.2]

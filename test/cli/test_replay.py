@@ -1,5 +1,8 @@
+import json
 import os
 import pty
+import re
+import resource
 import signal
 import subprocess
 import sys
@@ -131,7 +134,7 @@ def test_bad_input_gives_status_2_and_one_message_and_changes_no_file(
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(flight, tmp_path, stop):
     write_ranges(tmp_path / "ranges.csv", SIMULATION.ranges(0, 100))
     terminal, stderr = pty.openpty()
@@ -153,7 +156,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(flight, tmp_path, s
         "TQDM_NROWS": "24",
     }
     # A shell that runs the tests in the background has told its children to ignore Ctrl-C.
-    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    restore = lambda: signal.signal(stop, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(
         command, cwd=tmp_path, env=environment, stderr=stderr, preexec_fn=restore
     ) as process:
@@ -165,3 +168,52 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(flight, tmp_path, s
         assert process.wait(60) == 130
     os.close(terminal)
     assert sorted(file.name for file in tmp_path.iterdir()) == ["anchors.csv", "ranges.csv"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["-o", "out.csv", "--tum", "tum"], "out.csv"),
+        (["--bag", "bag"], "bag"),
+        (["--smooth", "-o", "out.csv"], "--smooth"),
+    ],
+)
+def test_a_full_disk_names_the_file_and_leaves_none(flight, tmp_path, arguments, named):
+    done = subprocess.run(
+        [sys.executable, "-B", "-m", "snl_ros", *REPLAY, *arguments],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2]), "TMPDIR": str(tmp_path)},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2 and re.fullmatch(
+        f"snl replay: error: cannot write .*{named}.*\n", done.stderr
+    )
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["anchors.csv", "ranges.csv"]
+
+
+def test_json_gives_the_summary_with_the_time_of_a_tick(snl, flight):
+    facts = json.loads(snl(*REPLAY, "-o", "out.csv", "--json").out)
+    assert facts["robots"] == 2 and facts["estimates"] == len(lines("out.csv")) - 1
+    assert sum(facts["status"].values()) == pytest.approx(1) and facts["counts"]["ranges_used"] > 0
+    assert facts["learnt"]["offset"] == pytest.approx(0.3, abs=0.1)
+    assert 0 < facts["tick_ms"]["median"] <= facts["tick_ms"]["p99"] <= facts["tick_ms"]["max"]
+
+
+@pytest.mark.parametrize(
+    ("flag", "text"),
+    [
+        ("--odometry", "time,id,x,y,yaw\n1,101,0,0,0\n"),
+        ("--imu", "time,id,ax,ay,az,wx,wy,wz\n1,101,0,0,9.8,0,0,0\n"),
+        ("--radios", "id,robot,x,y\n101,101,0.1,0\n"),
+    ],
+)
+def test_a_run_with_bodies_has_the_columns_of_a_pose_from_its_first_row(snl, flight, flag, text):
+    Path("more.csv").write_text(text)
+    snl(*REPLAY, "--set", "rate=2", flag, "more.csv", "-o", "out.csv", "--tum", "tum")
+    assert lines("out.csv")[0].endswith("status,qx,qy,qz,qw,syaw,heading_ok")
+    table = read_trajectories("out.csv")
+    assert np.loadtxt("tum/101.tum")[:, 4:].tolist() == table.orientations[table.robot == 0].tolist()
+    assert "overwrite the input" in snl(*REPLAY, flag, "more.csv", "-o", "more.csv", status=2).err
+    assert "ranges alone" in snl(*REPLAY, flag, "more.csv", "--decentralized", "-o", "out.csv", status=2).err

@@ -33,6 +33,7 @@ class BagRecording(Recording):
             self._advance()
         readings = self._inputs.take()
         self._ranges += len(readings.ranges) + len(readings.differences or ())
+        self.frames = readings.frames
         return readings
 
     def _advance(self) -> None:

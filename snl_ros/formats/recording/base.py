@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 
 from ...model import Health, Positions
 from ..inputs import Readings
@@ -19,6 +21,9 @@ class Recording(ABC):
 
     radios: set[str] | None = None
     """The ids in its ranges or time differences, where they are known beforehand."""
+
+    frames: Mapping[str, tuple[str, str]] = MappingProxyType({})
+    """By robot, the names of its odometry's frames, as far as they have been read."""
 
     next_time = math.inf
     """When the next reading arrives; infinite at the end. It is before `time` if the clock jumps back."""

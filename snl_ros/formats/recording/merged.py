@@ -39,6 +39,7 @@ class MergedRecording(Recording):
         if not self._running and self._main.next_time < math.inf:
             self._running = [part for part in self._parts if part.next_time < math.inf]
         self.next_time = min((part.next_time for part in self._running), default=math.inf)
+        self.frames = self._main.frames
         differences = [readings.differences for readings in taken if readings.differences]
         return replace(
             taken[0] if taken else Readings(Ranges.of([])),

@@ -38,7 +38,7 @@ class Point(NamedTuple):
 
 def document_points(document: Document) -> Iterator[Point]:
     keys = _heading(document.value, ()) or ()
-    entries, unit, beside = document.value or {}, 1.0, {}
+    entries, unit, beside = document.value or {}, 1.0, dict[str, Any]()
     for key in keys:
         unit, beside, entries = _unit(entries, unit, document.name), entries, entries[key]
         unit = LENGTHS.get(words_of(str(key))[-1], unit) if words_of(str(key)) else unit

@@ -50,7 +50,7 @@ def _datum(points: list[Point]) -> Datum | None:
 
 
 def _read_points(path: PathLike) -> list[Point]:
-    is_yaml = Path(path).suffix.lower() in (".yaml", ".yml", ".json")
+    is_yaml = Path(path).suffix.lower() in (".yaml", ".yml", ".json", ".geojson")
     points = _distinct(document_points(read_yaml(path)) if is_yaml else _table_points(path))
     if not points:
         raise InputError(f"{path} holds no positions")
@@ -83,7 +83,7 @@ def _distinct(points: Iterable[Point]) -> list[Point]:
 
 
 def _check(point: Point) -> None:
-    if point.geodetic and not is_geodetic(*point.coordinates[:2], np.nan_to_num(point.coordinates[2])):
+    if point.geodetic and not is_geodetic(*point.coordinates[: 3 - math.isnan(point.coordinates[2])]):
         raise InputError(
             f'{point.place}: "{point.id}" needs a latitude within ±90 and a longitude within ±180, '
             "in decimal degrees, and any altitude in metres"

@@ -176,7 +176,7 @@ def _is_in_degrees(yaw: Floats, robots: Ints, time: Floats) -> bool:
     step, interval = np.abs(np.diff(yaw[order])), np.diff(time[order])
     valid = (np.diff(robots[order]) == 0) & (interval > 0)
     too_fast = step[valid] > np.minimum(FASTEST_TURN * interval[valid], np.pi)
-    return np.count_nonzero(too_fast) > len(too_fast) / 20
+    return bool(np.count_nonzero(too_fast) > len(too_fast) / 20)
 
 
 def named_rows(block: Block, index: dict[str, int], column: str = "id") -> Ints:

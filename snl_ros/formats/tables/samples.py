@@ -54,8 +54,8 @@ class Samples:
 
     def usable(self) -> Bools:
         """Which rows have every number, and no quaternion of zero."""
-        usable = (np.abs(self.values) < MAX_COORDINATE_M).all(axis=1)
-        return usable & self.values[:, 3:].any(axis=1) if self.values.shape[1] == 7 else usable
+        has_turn = self.values[:, 3:].any(axis=1) | (self.values.shape[1] != 7)
+        return np.asarray((np.abs(self.values) < MAX_COORDINATE_M).all(axis=1) & has_turn)
 
     def odometry(self) -> tuple[Odometry, ...]:
         return tuple(

@@ -14,15 +14,7 @@ CLEAN = "time,from,to,range\n0.5,007,no,4.366\n1.25,007,0x1A,12.5\n"
 ROWS = [("007", "no", 4.366, 0.5), ("007", "0x1A", 12.5, 1.25)]
 
 
-@pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tables")
-
-    def save(content, name="table.csv"):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return folder / name
-
-    return save
+pytestmark = pytest.mark.filterwarnings("ignore::snl_ros.formats.files.InputWarning")
 
 
 def rows(ranges):

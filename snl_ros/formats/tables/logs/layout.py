@@ -139,7 +139,8 @@ class RangeFile:
     def _fitting(self, spec: Input, header: Header) -> Input:
         """`spec` on top of the form of its preset whose fields are there."""
         forms = [Candidate(form, spec, {}).spec for form in presets().get(spec.preset, []) if form.range]
-        for form in forms:
+        extras = {name: "" for name in ("sigma", "variance", "position") if not getattr(spec, name)}
+        for form in [*forms, *(form.updated(extras) for form in forms)]:
             try:
                 slots_of({"": form}, header.cells, self._parts)
             except InputError:

@@ -77,15 +77,15 @@ class RangeLog:
                 yield renamed(_with_sources(block, tags), self._names)
 
     def _open(self, paths: Sequence[PathLike], retime: bool) -> None:
-        files = [file for path in paths for file in (tables_in(path) or [path])]
+        files = [file for path in paths for file in (tables_in(path) or [Path(path)])]
         if len(files) > MAX_FILES:
             raise InputError(f"{self.name} is past the limit of {MAX_FILES:,} files")
         known = {*self._given, *self._settings.aliases}
-        named = {str(path) for path in paths}
+        named = set(map(Path, paths))
         readable = (
             files
             if len(files) == 1
-            else [file for file in files if str(file) in named or self._has_ranges(file, known)]
+            else [file for file in files if file in named or self._has_ranges(file, known)]
         )
         if skipped := [Path(file).name for file in files if file not in readable]:
             self.notes["skipped"] = f"found no ranges in {some(skipped)}"

@@ -206,6 +206,8 @@ def with_slots(header: Header, slots: Sequence[Slot]) -> Header:
             match = match_role(cell, ("time",))
             unit = match.unit if match else (words_of(cell) or [""])[-1]
             units = {"time": units_of("time")[unit]} if unit in units_of("time") else {}
+    if stamp_unit := slots[0].spec.stamp_unit:
+        units["time"] = units_of("time")[stamp_unit]
     for slot in slots:
         columns |= slot.columns
         units |= slot.units
@@ -226,7 +228,7 @@ def stream_slots(table: Table, slots: Sequence[Slot], places: dict[str, Floats])
                 before = places.get(ids[target], own[:0])
                 own = np.concatenate([own, before]) if before.shape[1] == own.shape[1] else own
                 places[ids[target]] = np.array([own.min(axis=0), own.max(axis=0)])
-        ends, distance, sigma = (np.stack([each[at] for each in read], axis=1) for at in range(3))
+        ends, distance, sigma = (np.stack(columns, axis=1) for columns in list(zip(*read))[:3])
         times = time[:, None] - np.array([slot.spec.latency_s for slot in slots])
         # Among several slots an empty cell is a range that was not due, and no failure.
         kept = ~np.isnan(distance) | (len(slots) == 1 and (ends >= 0).all(axis=2))
