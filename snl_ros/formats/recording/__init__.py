@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...model import Floats, InputError, Positions, Ranges, Settings
+from ...model.ids import some
 from ..bags import is_bag
 from ..config import load_anchors
 from ..files import PathLike, note
@@ -65,6 +66,7 @@ def open_recording(
         if differences:
             beside.append(opened.enter_context(differences_recording(differences, settings, fixed)))
         robots = _robots([main, *beside], settings, fixed)
+        _note_silent_radios([main, *beside], settings)
         for table, is_imu in ((odometry, False), (imu, True)):
             if table:
                 beside.append(opened.enter_context(samples_recording(table, settings, robots, imu=is_imu)))
@@ -84,6 +86,14 @@ def _main(paths: list[PathLike], settings: Settings, anchors: Positions | None) 
     return ranges_recording(RangeLog(paths, settings, anchors))
 
 
+def _note_silent_radios(recordings: list[Recording], settings: Settings) -> None:
+    """A mistyped id among the radios would leave the real radio a robot of its own."""
+    heard = [recording.radios for recording in recordings if recording.radios is not None]
+    silent = [name for name in settings.radios if not any(name in radios for radios in heard)]
+    if silent and len(heard) == len(recordings):
+        note(f"no range names these radios: {some(silent)}")
+
+
 def _robots(recordings: list[Recording], settings: Settings, anchors: set[str]) -> set[str] | None:
     """The robots that are measured, if every recording knows its radios beforehand."""
     radios: set[str] = set()
@@ -97,7 +107,7 @@ def _robots(recordings: list[Recording], settings: Settings, anchors: set[str]) 
 def read_recording(path: PathLike, settings: Settings) -> tuple[Ranges, Positions | None]:
     """All the ranges at once, and the recording's own anchors where they last stood. It needs no times."""
     if not holds_bag(path):
-        log = RangeLog([path], settings, load_anchors(settings))
+        log = RangeLog([path], settings, load_anchors(settings), hold=True)
         for text in log.notes.values():
             note(text)
         return held_whole(path, log, "ranges"), log.anchors

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ...model import InputError
 from ..times import FIRST_DATE_S, ticks_per_second
 from .names import TEXT_ROLES, Match, match_path, match_role, parts_of, units_of
+from .numbers import parse_number
 from .text import Text
 
 DELIMITERS = (",", ";", "\t", "|", " ")
@@ -54,7 +55,9 @@ class Header:
 
     def sample(self, text: Text) -> list[tuple[str, ...]]:
         """The first rows under it, each at least as wide as it is."""
-        rows = (split(line, self.delimiter) for line in text.head(self.line, SAMPLE_ROWS) if line[:1] != "#")
+        rows = (
+            split(line, self.delimiter) for line in text.head(self.line, SAMPLE_ROWS) if line[:1] not in "#`"
+        )
         return [row + ("",) * (len(self.cells) - len(row)) for row in rows if "".join(row).strip()]
 
 
@@ -168,10 +171,10 @@ def _best_clock(rivals: list[_Rival], rows: list[tuple[str, ...]], cells: Sequen
 
     def is_stamp(rival: _Rival) -> bool:
         try:
-            times = [float(row[rival.column]) for row in rows]
+            times = [parse_number(row[rival.column]) for row in rows]
         except ValueError:
             return False
         dates = all(math.isfinite(time) and time / ticks_per_second(time) > FIRST_DATE_S for time in times)
-        return "stamp" in parts_of(cells[rival.column]) and dates and len(set(times)) > 1
+        return "stamp" in parts_of(cells[rival.column].lower()) and dates and len(set(times)) > 1
 
     return next(filter(is_stamp, rivals), min(rivals, key=lambda rival: rival.match.is_fallback))

@@ -19,7 +19,9 @@ KEPT_ROWS = 200_000
 class Passes(Generic[Rows]):
     """A file's blocks, with their times in seconds. A pipe is held whole, since it can be read only once."""
 
-    def __init__(self, path: PathLike, read: Callable[[], Iterable[Rows]], what: str = "rows") -> None:
+    def __init__(
+        self, path: PathLike, read: Callable[[], Iterable[Rows]], what: str = "rows", *, hold: bool = False
+    ) -> None:
         self.name, self._what = str(path), what
         self._read: Callable[[], Iterable[Rows]] = read
         self._ticks = 1
@@ -29,7 +31,7 @@ class Passes(Generic[Rows]):
         while count <= KEPT_ROWS and (block := next(blocks, None)) is not None:
             first.append(block)
             count += len(block)
-        self._is_whole = count <= KEPT_ROWS or not is_file
+        self._is_whole = count <= KEPT_ROWS or hold or not is_file
         self.sample: Rows = held_whole(path, itertools.chain(first, blocks if self._is_whole else ()), what)
         """Its first rows, or all."""
 
@@ -42,12 +44,12 @@ class Passes(Generic[Rows]):
 
     def mend_times(self, states_unit: bool, slowest_s: float = SLOWEST_S, *, only_say: bool = False) -> None:
         """Find a unit that the table does not state, and spread stamps that are cut to whole seconds."""
-        ticks, step = (1, 0.0) if states_unit else ticks_in_a_second(self.sample, slowest_s)
+        ticks, step, is_sure = (1, 0.0, True) if states_unit else ticks_in_a_second(self.sample, slowest_s)
         if ticks > 1:
-            unit = UNITS[ticks]
-            verb = "seem" if only_say else "are taken"
+            only_say = only_say or not is_sure
+            unit, verb = UNITS[ticks], "are read as seconds, but may" if only_say else "are taken to"
             self.notes["time_unit"] = (
-                f"{self.name}: the times step by {step:g}, so they {verb} to be in {unit}, which makes "
+                f"{self.name}: the times step by {step:.0f}; they {verb} be in {unit}, which makes "
                 f"{ticks / step:.3g} Hz; name the column time_{unit}, or time_s if they are seconds"
             )
             if not only_say:

@@ -102,6 +102,9 @@ def _entries(entries: Any, beside: dict[str, Any], place: str) -> list[tuple[str
         if len(set(map(len, columns.values()))) > 1:
             raise InputError(f"{place}: the lists {some(list(columns))} differ in length")
         entries = [dict(zip(columns, row)) for row in zip(*columns.values())]
+    is_row = [isinstance(entry, list) and len(entry) in (3, 4) and _is_name(entry[0]) for entry in entries]
+    if all(is_row):
+        entries = [{"id": name, "position": position} for name, *position in entries]
     names = next(
         (value for key, value in beside.items() if _plain(key) in _NAMES and value is not entries), None
     )
@@ -110,6 +113,15 @@ def _entries(entries: Any, beside: dict[str, Any], place: str) -> list[tuple[str
     elif len(names) != len(entries):
         raise InputError(f"{place}: {len(entries)} positions for {len(names)} ids")
     return list(zip(range(len(entries)), names, entries))
+
+
+def _is_name(value: Any) -> bool:
+    """Whether `value` is text, and neither a number nor a word for a missing one."""
+    try:
+        parse_number(str(value))
+    except ValueError:
+        return isinstance(value, str)
+    return False
 
 
 def _is_setting(entry: Any) -> bool:
@@ -136,8 +148,7 @@ def _fields(entry: Any) -> dict[str, Any]:
     if isinstance(entry, str) and _NUMBERS.fullmatch(entry):
         entry = re.findall(r"[-+.\d]+", entry)
     if isinstance(entry, list):
-        has_name = len(entry) > 2 and not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", str(entry[0]), re.I)
-        return dict(zip(("id", *_METRIC)[not has_name :], entry)) if len(entry) - has_name <= 3 else {}
+        return dict(zip(_METRIC, entry)) if len(entry) <= 3 else {}
     if not isinstance(entry, dict):
         return {}
     if isinstance(geometry := entry.get("geometry"), dict):  # GeoJSON, which has the longitude first.

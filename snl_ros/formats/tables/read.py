@@ -111,7 +111,7 @@ def read_ranges(path: PathLike, aliases: Mapping[str, str] | None = None) -> Ran
     """
     from .logs import RangeLog  # It builds on the readers of messages, which build on this module.
 
-    log = RangeLog([path], Settings(aliases=aliases or {}), retime=False)
+    log = RangeLog([path], Settings(aliases=aliases or {}), retime=False, hold=True)
     for text in log.notes.values():
         note(text)
     return held_whole(path, log, "ranges")
@@ -119,7 +119,7 @@ def read_ranges(path: PathLike, aliases: Mapping[str, str] | None = None) -> Ran
 
 def read_trajectories(path: PathLike) -> Trajectories:
     """Estimates, as `EstimatesWriter` writes them, or truth: `[time,][id,]x,y[,z][,qx,qy,qz,qw or yaw]`."""
-    table = Table.open(path, Columns(("id", "x", "y"), _PATHS), Columns(("time", "x", "y"), _PATHS[1:]))
+    table = Table.open(path, Columns(("id", "x", "y"), _PATHS), Columns(("x", "y"), _PATHS))
     index: dict[str, int] = {}
     robots, numbers, turns, status, heading_ok = [], [], [], [], []
     for block in table:

@@ -16,7 +16,7 @@ SLOWEST_S = 5.0
 SLOWEST_IMU_S = 1.0
 
 DOUBTFUL_S = 60.0
-"""Up to this, the interval may also be a slow logger's: it needs whole numbers and many rounds."""
+"""Up to this, the interval may also be a slow logger's: it needs whole numbers that count many rounds."""
 
 MIN_INTERVALS, MIN_DOUBTFUL_ROUNDS = 8, 50
 
@@ -31,23 +31,22 @@ def link_numbers(rows: Rows) -> Ints:
     return np.ravel_multi_index(tuple(rows.ends.T), (len(rows.ids),) * rows.ends.shape[1])
 
 
-def ticks_in_a_second(rows: Rows, slowest_s: float = SLOWEST_S) -> tuple[int, float]:
-    """By what the times must be divided to be seconds, and the usual interval of a link before that."""
+def ticks_in_a_second(rows: Rows, slowest_s: float = SLOWEST_S) -> tuple[int, float, bool]:
+    """The times' ticks in a second, a link's usual interval in ticks, and whether seconds are ruled out."""
     earlier, later = _successive(rows)
-    steps = rows.time[later] - rows.time[earlier]
+    time, steps = rows.time[later], rows.time[later] - rows.time[earlier]
     if np.count_nonzero(steps) < MIN_INTERVALS:
-        return 1, 0.0
-    step = float(np.median(steps))
+        return 1, 0.0, True
+    step = float(steps[steps <= np.quantile(steps, 0.9)].mean())  # Bursts count, and silences do not.
     ticks = max((ticks for ticks in UNITS if step >= slowest_s * ticks / 1000), default=1)
-    if ticks == 10**3 and np.median(rows.time[later]) > FIRST_DATE_S:
-        return 1, step
-    if slowest_s > SLOWEST_IMU_S and step <= DOUBTFUL_S:
-        is_long = np.ptp(rows.time[later]) >= MIN_DOUBTFUL_ROUNDS * step
-        ticks = ticks if is_long and not (rows.time[later] % 1).any() else 1
+    if ticks == 10**3 and np.median(time) > FIRST_DATE_S:
+        ticks = 1
     if isinstance(rows, Ranges) and ticks > 1:
         change = np.median(np.abs(rows.distance[later] / rows.distance[earlier] - 1))
         ticks = ticks if change < STEADY_SHARE * max(1, 10 * step / ticks) else 1
-    return ticks, step
+    if slowest_s <= SLOWEST_IMU_S or step > DOUBTFUL_S:
+        return ticks, step, True
+    return 1 if (time % 1).any() else ticks, step, bool(time.max() >= MIN_DOUBTFUL_ROUNDS * step)
 
 
 def is_cut_to_seconds(rows: Rows) -> bool:

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from snl_ros.formats.files import InputWarning
 from snl_ros.formats.recording import open_recording
 from snl_ros.model import InputError, Positions, Settings
 
@@ -62,6 +63,11 @@ def test_odometry_names_the_robot_and_not_its_radio(play):
     assert (
         len(play(RANGES, Settings(radios={"rover": {"robot": "cart"}}), odometry=odometry("cart"))[0]) == 60
     )
+
+
+def test_a_radio_that_no_range_names_is_told(play):
+    with pytest.warns(InputWarning, match="no range names these radios: Rover"):
+        play(RANGES, Settings(radios={"Rover": {"x": 0.1}}))
 
 
 def test_tables_that_loop_together_play_lap_by_lap(play):

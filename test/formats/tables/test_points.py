@@ -71,7 +71,7 @@ def test_geojson_has_the_longitude_first(saved):
     }
 
 
-@pytest.mark.parametrize("entry", ["{x: 1}", "[1]", "", "1,5 2,5", "{position: [1]}"])
+@pytest.mark.parametrize("entry", ["{x: 1}", "[1]", "[null, 1, 2]", "", "1,5 2,5", "{position: [1]}"])
 def test_a_point_with_a_slip_is_not_left_out_as_a_setting(saved, entry):
     with pytest.raises(InputError, match="line 2"):
         read_positions(saved(f"A: [0, 0]\nB: {entry}\n", "a.yaml"))

@@ -80,6 +80,8 @@ def guess_inputs(
     for column, (source, target) in zip(ranges, radios_named(labels, known)):
         own_to = beside(column, "to", "id")
         own_from = beside(column, "from") or (beside(column, "id") if beside(column, "to") else "")
+        if len(ranges) == 1 and not (own_to or file_id) and not re.search("(?i)tag|robot", own_from):
+            own_to, own_from = own_from, ""  # To the only tag, a range comes `from` an anchor.
         from_field = own_from or beside(column, "from", "id", own=False)
         spec = {"range": fields.path(column.number)}
         if link := _link(fields, rows, column.group):

@@ -36,7 +36,10 @@ STILL_M = 1e-3
 
 
 class RangeLog:
-    """Iterating gives blocks of ranges under their final ids. `anchors` are those of the anchors file."""
+    """Iterating gives blocks of ranges under their final ids. `anchors` are those of the anchors file.
+
+    Without `retime`, times stay as they are written. With `hold`, even a large file is parsed only once.
+    """
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class RangeLog:
         anchors: Positions | None = None,
         *,
         retime: bool = True,
+        hold: bool = False,
     ) -> None:
         self.name = str(paths[0]) if len(paths) == 1 else some(list(map(str, paths)), 3)
         self.notes: dict[str, str] = {}
@@ -52,7 +56,7 @@ class RangeLog:
         self._settings, self._given = settings, frozenset(anchors.ids if anchors else ())
         self.files: list[RangeFile] = []
         self._passes: list[Passes[Ranges]] = []
-        self._open(paths, retime)
+        self._open(paths, retime, hold)
         self._links = [self._links_of(passes) for passes in self._passes]
         self._tags = self._tag_names()
         self._names = dict(settings.aliases)
@@ -76,7 +80,7 @@ class RangeLog:
             for block in passes:
                 yield renamed(_with_sources(block, tags), self._names)
 
-    def _open(self, paths: Sequence[PathLike], retime: bool) -> None:
+    def _open(self, paths: Sequence[PathLike], retime: bool, hold: bool) -> None:
         files = [file for path in paths for file in (tables_in(path) or [Path(path)])]
         if len(files) > MAX_FILES:
             raise InputError(f"{self.name} is past the limit of {MAX_FILES:,} files")
@@ -95,7 +99,7 @@ class RangeLog:
         self._file_ids = ["_".join(filter(None, pair)) for pair in ids]
         for path, (_, file_id) in zip(readable, ids):
             file = RangeFile(path, self._settings, known, file_id)
-            passes = Passes(path, file.__iter__, "ranges")
+            passes = Passes(path, file.__iter__, "ranges", hold=hold)
             passes.mend_times(file.states_time_unit, only_say=not retime)
             self.files.append(file)
             self._passes.append(passes)

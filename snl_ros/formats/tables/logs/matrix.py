@@ -29,16 +29,17 @@ Row = tuple[int, list[str]]
 
 
 def read_matrix(text: Text) -> Ranges | None:
-    """None unless some first rows have nothing but zeros on a diagonal. Without labels, ids count from 0."""
+    """None unless the rows have the columns' labels, or an empty diagonal. Unlabelled ids count from 0."""
     for delimiter in DELIMITERS:
         rows = list(_rows(text.head(0, 2 * MAX_MATRIX_TITLES), delimiter))
         for start, labelled in itertools.product(range(MAX_MATRIX_TITLES), (True, False)):
             body = [cells for _, cells in rows[start:]]
-            if _has_diagonal([cells[labelled:] for cells in body]) and _is_headed(
-                rows[:start], body, labelled
-            ):
+            above = rows[start - 1][1] if 0 < start < len(rows) else []
+            is_square = _has_diagonal([cells[labelled:] for cells in body])
+            is_square = is_square and _is_headed(rows[:start], body, labelled)
+            if is_square or (labelled and _are_labelled_alike(above, body)):
                 rows = list(itertools.islice(_rows(text.lines(), delimiter), start + MAX_MATRIX_SIDE + 1))
-                return _ranges(text.name, rows[start - 1][1] if start else [], rows[start:], labelled)
+                return _ranges(text.name, above, rows[start:], labelled)
     return None
 
 
@@ -79,6 +80,12 @@ def _has_diagonal(body: Sequence[list[str]]) -> bool:
     return bool((square > 0).sum() >= size - 1 and 2 * agree.sum() >= both.sum())
 
 
+def _are_labelled_alike(above: list[str], body: Sequence[list[str]]) -> bool:
+    labels = [cells[0] for cells in body]
+    are_names = len(set(labels)) == len(labels) > 2 and not all(_value(label) is not None for label in labels)
+    return are_names and set(labels) <= set(above)
+
+
 def _is_headed(above: Sequence[Row], body: Sequence[list[str]], labelled: bool) -> bool:
     """Whether what stands above is a title or labels, and not rows of some other table."""
     data = [cells for _, cells in above if sum(bool(_value(cell)) for cell in cells) > 1]
@@ -96,24 +103,38 @@ def _ranges(name: str, above: list[str], body: list[Row], labelled: bool) -> Ran
     ids = [cell_id(cells[0]) for _, cells in body] if labelled else header
     if not labelled and len(header) != size:
         ids = list(map(str, range(size)))
-    corner = words_of(above[0]) if labelled and above else []
-    if len(header) >= size and set(header[-size:]) == set(ids) and header[-size:] != ids:
-        raise InputError(f"{name}: the matrix's columns are in another order than its rows")
     if len(set(map(check_id, ids))) < size:
         raise InputError(f"{name}: two rows or columns of the matrix have one label")
+    columns = _columns(name, [cell_id(cell) for cell in above], body, ids, labelled)
     decimal = "".join(decimal_marks(cell for _, cells in body[:50] for cell in cells[labelled:])) or "."
     distance = np.full((size, size), np.nan)
     for row, (line, cells) in enumerate(body):
-        if any(cells[labelled + size :]):
-            raise InputError(f"{name} line {line}: the matrix has {size} rows, but more columns")
-        for column, cell in enumerate(cells[labelled : labelled + size]):
+        for other, column in enumerate(columns):
             try:
-                distance[row, column] = parse_number(cell, decimal) if row != column else np.nan
+                if column < len(cells) and other != row:
+                    distance[row, other] = parse_number(cells[column], decimal)
             except ValueError as error:
-                raise InputError(f'{name} line {line}: "{cell[:40]}" {error}') from None
-    if size > max(len(cells) - labelled for _, cells in body) + 1:
-        raise InputError(f"{name}: the matrix has {size} rows, but fewer columns")
+                raise InputError(f'{name} line {line}: "{cells[column][:40]}" {error}') from None
     ends = np.argwhere(np.nan_to_num(distance) != 0)
     unknown = np.full(len(ends), np.nan)
-    unit = LENGTHS.get(corner[-1], 1.0) if corner and len(header) > size else 1.0
+    corner = words_of(above[0]) if labelled and len(header) > size else []
+    unit = LENGTHS.get(corner[-1], 1.0) if corner else 1.0
     return Ranges(tuple(ids), ends, in_unit(distance[tuple(ends.T)], unit), unknown, unknown.copy())
+
+
+def _columns(name: str, header: list[str], body: list[Row], ids: list[str], labelled: bool) -> list[int]:
+    """The column of each id: by its label where the header has them all, else in the rows' order."""
+    if labelled and set(ids) <= set(header):
+        shift = header[0] in ids and header.count(header[0]) == 1  # R leaves out the corner.
+        place = {label: column + shift for column, label in enumerate(header)}
+        return [place[label] for label in ids]
+    widths = [
+        max((at + 1 for at, cell in enumerate(cells) if cell), default=0) - labelled for _, cells in body
+    ]
+    is_lower_half = all(width <= row for row, width in enumerate(widths))
+    width = max(len(cells) for _, cells in body) - labelled + is_lower_half
+    if max(widths) > len(ids) or width < len(ids):
+        line = body[widths.index(max(widths)) if width >= len(ids) else -1][0]
+        more = "fewer" if width < len(ids) else "more"
+        raise InputError(f"{name} line {line}: the matrix has {len(ids)} rows, but {more} columns")
+    return list(range(labelled, labelled + len(ids)))

@@ -36,7 +36,6 @@ def test_uptime_in_any_unit_becomes_seconds(read, ticks, rate, start):
 @pytest.mark.parametrize(
     ("times", "header"),
     [
-        (np.arange(9) * 10, "time"),
         (np.arange(70) * 2, "time"),
         (np.arange(70) * 30.5, "time"),
         (1_700_000_000 + np.arange(70) * 600, "time"),
@@ -46,6 +45,17 @@ def test_uptime_in_any_unit_becomes_seconds(read, ticks, rate, start):
 def test_a_slow_log_stays_in_seconds(read, times, header):
     ranges, notes = read(rounds(times), f"{header},from,to,range")
     assert ranges.time[::2].tolist() == times.tolist() and not notes
+
+
+def test_a_few_slow_rounds_stay_in_seconds_with_a_warning_unless_the_tag_has_moved_far(read):
+    ranges, notes = read(rounds(np.arange(9) * 10))
+    assert ranges.time[-1] == 80 and "may be in ms" in notes["time_unit"]
+    ranges, notes = read([(10 * step, "tag", "A", 3 + step % 2) for step in range(99)])
+    assert ranges.time[-1] == 980 and not notes
+
+
+def test_uptime_is_found_in_bursts_of_ranges(read):
+    assert read(rounds(7000 + 100 * step + at for step in range(9) for at in range(3)))[0].time[-1] == 7.802
 
 
 def test_a_long_log_that_is_read_again_is_mended_throughout(read, monkeypatch):
