@@ -60,7 +60,7 @@ def guess_inputs(
     fields = Fields(dict(enumerate(header.cells)))
     free = {index: cell for index, cell in enumerate(header.cells) if index not in header.columns.values()}
     columns = [column for index, cell in free.items() if (column := _classified(index, cell))]
-    ranges = _range_columns(free, columns, known, "time" in header.columns or bool(file_id))
+    ranges = _range_columns(free, columns, known, "time" in header.columns)
     if not ranges or not holds_numbers(rows, [column.number for column in ranges]):
         return {}
     others = [column for column in columns if column.number not in {each.number for each in ranges}]

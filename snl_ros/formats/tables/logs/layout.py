@@ -166,8 +166,8 @@ class RangeFile:
 
     def _guess(self, text: Text, known: Collection[str], file_id: str) -> bool:
         for header in candidates(text):
-            if not any(re.search(r"[^\W\d_]", cell) for cell in header.cells):
-                continue
+            if any(re.match(r"\s*[-+]?\d*[.,:]\d", cell) for cell in header.cells):
+                continue  # A row of values. Whole numbers may be anchors' ids.
             header = with_time(text, header)
             if guessed := guess_inputs(header, header.sample(text), known, file_id):
                 time = header.columns.get("time")

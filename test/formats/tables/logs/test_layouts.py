@@ -282,6 +282,9 @@ def test_one_file_for_each_anchor_reads_as_one_log(tmp_path, name, header, row, 
     for at, path in enumerate(paths):
         path.write_text(long(header, row, [at]))
     (tmp_path / "truth.csv").write_text("time,x,y,z\n0,1,2,3\n")
+    (tmp_path / "out.csv").write_text(
+        "time,id,x,y,status\n" + "1,tag0,5,7,ok\n1.5,tag0,5.1234,7.5678,ok\n" * 9
+    )
     check(RangeLog(paths, Settings()), "tag0", anchors)
     check(log := RangeLog([tmp_path], Settings()), "tag0", anchors)
     assert "truth.csv" in log.notes["skipped"] and (log.anchors is not None) == ("{p}" in row)
