@@ -1,4 +1,4 @@
-"""`snl evaluate`: errors against the truth, and a page of plots."""
+"""`snl evaluate`: errors against the truth, a verdict on each radio, and a page of plots."""
 
 from __future__ import annotations
 
@@ -11,24 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..evaluation.scoring import ALIGNMENTS, Result, Rules, compare, link_table, score_table
+from ..evaluation.scoring import ALIGNMENTS, Result, Rules, compare
 from ..evaluation.sources import read_estimates
+from ..evaluation.verdict import Recorded, Verdict
+from ..evaluation.verdict.read import read_recorded, read_walls, with_summary
 from ..formats.bags import is_bag
-from ..formats.config import load_anchors
 from ..formats.files import PathLike, atomic_output, check_output
-from ..formats.outputs.enu import to_enu
-from ..formats.recording import read_recording
 from ..formats.tables import Trajectories, read_trajectories
-from ..model import Floats, InputError, Positions, Ranges, Settings
+from ..model import Floats, InputError, Settings
 from .options import add_settings_arguments, settings_files, settings_from
-from .printing import print_table
+from .results import print_results
 from .truth import add_truth_arguments, by_id, clock_offset_from, truth_from
 
-MOST_ROBOTS = 50
-MOST_LINKS = 12
-"""Printed, the worst first chosen. `--json` has all."""
-
-MOST_TOPICS = 12
+MOST_TOPICS = 3
 """Of the truth's topics, this many are named."""
 
 
@@ -46,8 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ranges",
         metavar="RANGES",
-        help="the recording, for each link's error (default: the truth, if a bag)",
+        help="the recording, for a verdict on each radio (default: the truth, if a bag)",
     )
+    parser.add_argument("--tdoa", metavar="FILE", help="a table of time differences beside it")
+    parser.add_argument("--radios", metavar="FILE", help="where the radios sit on the robots")
+    parser.add_argument(
+        "--summary", metavar="FILE", help="what `snl replay --json` printed, for the tracker's warnings"
+    )
+    parser.add_argument("--walls", metavar="FILE", help="for the report's map, as `snl plan` takes them")
     parser.add_argument(
         "--skip", metavar="S", type=float, help="do not score the first seconds of the recording"
     )
@@ -63,12 +64,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="none",
         help="fit the estimates to the truth first. " + "; ".join(f"{k}: {v}" for k, v in ALIGNMENTS.items()),
     )
+    group.add_argument(
+        "--relative", dest="align", action="store_const", const="instant", help="as --align instant"
+    )
     add_settings_arguments(parser, solver=False)
 
 
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
-    inputs = [*args.estimates, args.truth, args.ranges, *settings_files(args, settings)]
+    inputs = [*args.estimates, args.truth, args.ranges, args.tdoa, args.summary, args.walls]
+    inputs += settings_files(args, settings)
     for path in filter(None, (args.report, args.picture)):
         check_output(path, inputs)
     if args.align != "none" and args.truth is None:
@@ -76,23 +81,27 @@ def run(args: argparse.Namespace) -> int:
     estimates = _estimates(args, settings)
     robots = list(dict.fromkeys(name for rows in estimates.values() for name in rows.ids))
     truth, sources = truth_from(args, robots, settings)
-    ranges, anchors = _recording(args, settings)
-    start = _start(args.skip, [rows.time for rows in estimates.values()] if ranges is None else [ranges.time])
+    recorded = _recorded(args, settings)
+    ranges, anchors = recorded.ranges if len(recorded.ranges) else None, recorded.anchors
+    measured = [rows.time for rows in (recorded.ranges, recorded.differences) if len(rows)]
+    start = _start(args.skip, measured or [rows.time for rows in estimates.values()])
     rules = Rules(args.align, clock_offset_from(args), start, args.horizontal)
-    height = None if settings.height is None else settings.height - settings.output.origin[2]
     results = []
     for name, rows in estimates.items():
         try:
-            results.append(Result.of(compare(rows, truth, rules, name), ranges, anchors, height))
+            comparison = compare(rows, truth, rules, name)
+            results.append(Result.of(comparison, ranges, anchors, recorded.height, recorded.settings.radios))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+    verdict = Verdict.of(results[0].comparison.original, recorded)
 
     if args.report or args.picture:
-        _draw(args, results, anchors, sources, inputs)
+        _draw(args, results, recorded, verdict, sources, inputs)
     if args.json:
-        print(json.dumps({"estimates": [result.as_json() for result in results]}, indent=2))
+        entries = [result.as_json() for result in results]
+        print(json.dumps({"estimates": entries, "verdict": verdict.as_json()}, indent=2))
     else:
-        _print(results, sources)
+        print_results(results, verdict, sources[:MOST_TOPICS])
     return 0
 
 
@@ -117,16 +126,12 @@ def _robots_of_truth(args: argparse.Namespace) -> list[str]:
     return list(filter(None, by_id(args.truth_topic, "--truth-topic")))
 
 
-def _recording(args: argparse.Namespace, settings: Settings) -> tuple[Ranges | None, Positions | None]:
-    """The anchors are moved into the frame of the outputs, as the estimates were."""
-    ranges, anchors, recorded = None, load_anchors(settings), None
-    if args.ranges:
-        ranges, recorded = read_recording(args.ranges, settings)
-    elif args.truth and is_bag(args.truth):
+def _recorded(args: argparse.Namespace, settings: Settings) -> Recorded:
+    recorded = read_recorded(args.ranges, settings, args.tdoa)
+    if not args.ranges and args.truth and is_bag(args.truth):
         with contextlib.suppress(InputError):  # It need not hold ranges.
-            ranges, recorded = read_recording(args.truth, settings)
-    anchors = anchors or recorded
-    return ranges, to_enu(anchors, settings) if anchors else None
+            recorded = read_recorded(args.truth, settings, args.tdoa)
+    return with_summary(recorded, args.summary) if args.summary else recorded
 
 
 def _start(skip: float | None, columns: Sequence[Floats]) -> float:
@@ -141,14 +146,15 @@ def _start(skip: float | None, columns: Sequence[Floats]) -> float:
 def _draw(
     args: argparse.Namespace,
     results: Sequence[Result],
-    anchors: Positions | None,
+    recorded: Recorded,
+    verdict: Verdict,
     sources: list[str],
     inputs: Sequence[PathLike | None],
 ) -> None:
     from ..evaluation.pictures.canvas import kind_of
     from ..evaluation.report import picture, report
 
-    contents = {}
+    contents, anchors = {}, recorded.anchors
     if args.picture:
         contents[args.picture] = picture(results, anchors, kind_of(args.picture))
     if args.report:
@@ -156,24 +162,9 @@ def _draw(
             f"{flag}: {Path(path).name}" for flag in ("truth", "ranges") if (path := getattr(args, flag))
         ]
         given += [f"the first {args.skip:g} s are not scored"] if args.skip else []
-        page = report(results, anchors, given + sources[:MOST_TOPICS])
+        walls = read_walls(args.walls, recorded) if args.walls else None
+        page = report(results, anchors, given + sources[:MOST_TOPICS], verdict, walls)
         contents[args.report] = page.encode(errors="replace")
     with contextlib.ExitStack() as outputs:
         for path, content in contents.items():
             outputs.enter_context(atomic_output(path, inputs)).write_bytes(content)
-
-
-def _print(results: Sequence[Result], sources: Sequence[str]) -> None:
-    print_table(**vars(score_table(results, MOST_ROBOTS)))
-    print("\nlengths are in metres", *sources[:MOST_TOPICS], sep="\n")
-    for result in results:
-        prefix = f"{result.comparison.name}: " if len(results) > 1 else ""
-        facts = result.facts()
-        if len(result.scores.robots) > MOST_ROBOTS:
-            facts.append(f"only the {MOST_ROBOTS} worst robots are listed; --json has all")
-        for fact in facts:
-            print(prefix + fact)
-    links = results[0].links
-    if len(results) == 1 and links is not None and links.ends:
-        print(f"\nthe {MOST_LINKS} worst of {len(links.ends)} links:" if len(links.ends) > MOST_LINKS else "")
-        print_table(**vars(link_table(links, MOST_LINKS)))

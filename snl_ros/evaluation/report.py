@@ -17,7 +17,10 @@ from .pictures.canvas import colour, drawing, encode
 from .pictures.links import link_spreads
 from .pictures.paths import paths
 from .pictures.timelines import errors_over_time, statuses
-from .scoring import Result, Table, link_table, score_table
+from .pictures.trouble import trouble_map
+from .scoring import Result, Table, heading_table, link_table, score_table
+from .site import FloorPlan
+from .verdict import Recorded, Verdict, radio_table
 
 MOST_PLOTS = 10
 """Robots that get their own plots of error. These limits keep a large swarm's page to a few megabytes."""
@@ -35,11 +38,23 @@ OPEN_ROWS = 30
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def report(results: Sequence[Result], anchors: Positions | None = None, sources: Sequence[str] = ()) -> str:
-    """`anchors` are in the frame of the first result's estimates. `sources` are lines for the heading."""
-    title = "Localization report: " + ", ".join(result.comparison.name for result in results)
+def report(
+    results: Sequence[Result],
+    anchors: Positions | None = None,
+    sources: Sequence[str] = (),
+    verdict: Verdict | None = None,
+    walls: FloorPlan | None = None,
+) -> str:
+    """`anchors`, `verdict` and `walls` go with the first result's estimates. `sources` head the page."""
+    title, estimates = (
+        "Localization report: " + ", ".join(each.comparison.name for each in results),
+        results[0].comparison.original,
+    )
+    verdict = verdict or Verdict.of(estimates, Recorded())
     with drawing():
         body = [
+            *_what_to_fix(verdict, trouble_map(estimates, verdict, anchors, walls)),
+            *_radios(verdict),
             *_errors(results),
             *_trajectories(results, anchors),
             *_over_time(results),
@@ -68,6 +83,33 @@ def picture(results: Sequence[Result], anchors: Positions | None, kind: str) -> 
         )
 
 
+def _what_to_fix(verdict: Verdict, trouble: Figure | None) -> Iterator[str]:
+    yield _tag("h2", "What to fix")
+    if verdict.findings:
+        yield _list([finding.text for finding in verdict.findings], "ol")
+    else:
+        yield _tag("p", verdict.all_clear(), ' class="clear"')
+    yield _figure(trouble, "Where it went wrong")
+    if verdict.warnings:
+        yield _tag("h2", "Warnings")
+        yield _list(verdict.warnings)
+
+
+def _radios(verdict: Verdict) -> Iterator[str]:
+    if verdict.radios:
+        yield _tag("h2", "Radios")
+        yield _tag(
+            "p",
+            "The worst first, in metres, from one fit of the whole flight that uses no truth. A radio's own "
+            "delay is what it adds beyond the offset that all share. Blocked ranges read far too long; "
+            "rejected ones read far too short, or failed.",
+        )
+        yield _table(radio_table(verdict, MOST_ROWS))
+    if lessons := verdict.lessons():
+        yield _tag("h2", "What was learnt")
+        yield _list(lessons)
+
+
 def _errors(results: Sequence[Result]) -> Iterator[str]:
     if results[0].comparison.truth is None:
         yield _tag("h2", "Robots")
@@ -80,13 +122,16 @@ def _errors(results: Sequence[Result]) -> Iterator[str]:
             "p",
             "In metres, over the rows that have truth and are neither stale nor lost. Sigma is the median "
             "length of (sx, sy, sz). Coverage is the share of half-seconds with truth that have such a row. "
-            "“In 3 sigma” is the share of ok rows whose error is within three of their sigmas.",
+            "“In 3 sigma” is the share of ok rows whose error is within three of their sigmas, "
+            "and “misleading” the share that are off by over both that and 0.5 m.",
         )
     table = score_table(results, MOST_ROWS)
     if len(table.rows) > OPEN_ROWS:
         yield _only(MOST_PLOTS, _count(results), "robots")
         yield _table(score_table(results, MOST_PLOTS))
     yield _table(table)
+    if headings := heading_table(results, MOST_ROWS):
+        yield _table(headings)
     yield _list(
         [
             f"{result.comparison.name}: {fact}" if len(results) > 1 else fact
@@ -100,7 +145,7 @@ def _trajectories(results: Sequence[Result], anchors: Positions | None) -> Itera
     robots, title = _worst(results, MOST_PATHS), "Trajectories" if _span(results) else "Positions"
     yield _tag("h2", title)
     if _span(results):
-        yield _only(len(robots), _count(results), "robots")
+        yield _only(len(robots), _count(results), "robots' paths")
     yield _figure(paths([result.comparison for result in results], robots, anchors), title)
 
 
@@ -110,15 +155,17 @@ def _over_time(results: Sequence[Result]) -> Iterator[str]:
         return
     comparisons, robots = [result.comparison for result in results], _worst(results, MOST_PLOTS)
     title = "Uncertainty over time" if comparisons[0].truth is None else "Error over time"
-    yield _tag("h2", title)
-    yield _tag("p", f"The band is three sigma, as the estimates claim it. Time 0 is {span[0]:.3f} s.")
-    yield _only(len(robots), _count(results), "robots")
-    if len(results) > 1:
+    figures = {robot: figure for robot in robots if (figure := errors_over_time(comparisons, robot, span))}
+    if figures:
+        yield _tag("h2", title)
+        yield _tag("p", f"The band is three sigma, as the estimates claim it. Time 0 is {span[0]:.3f} s.")
+        yield _only(len(figures), _count(results), "robots")
+    if figures and len(results) > 1:
         for number, comparison in enumerate(comparisons):
             yield _tag("span", comparison.name, f' class="key" style="border-color: {colour(number)}"')
-    for robot in robots:
+    for robot, figure in figures.items():
         yield _tag("h3", robot)
-        yield _figure(errors_over_time(comparisons, robot, span), f"{title} of {robot}")
+        yield _figure(figure, f"{title} of {robot}")
 
     with_status = [result for result in results if result.comparison.aligned.status is not None]
     if with_status:
@@ -131,17 +178,16 @@ def _over_time(results: Sequence[Result]) -> Iterator[str]:
 
 
 def _links(results: Sequence[Result]) -> Iterator[str]:
-    yield _tag("h2", "Links")
     found = [
         (result.comparison.name, result.links) for result in results if result.links and result.links.ends
     ]
     if not found:
-        yield _tag("p", "For the error of each link, give the recording with --ranges, and its --anchors.")
         return
+    yield _tag("h2", "Links")
     yield _tag(
         "p",
         "Ranges as measured, in metres. The dot is the median, the bar the middle half, and the line the 5th "
-        "to the 95th percentile. An offset moves every link; a wall or a misplaced anchor moves a few.",
+        "to the 95th percentile. The dashed line is the offset that all links share.",
     )
     for name, links in found:
         yield _tag("h3", name) if len(results) > 1 else ""
@@ -174,8 +220,8 @@ def _tag(name: str, text: str, attributes: str = "") -> str:
     return f"<{name}{attributes}>{escape(text)}</{name}>"
 
 
-def _list(lines: Sequence[str]) -> str:
-    return f"<ul>{''.join(_tag('li', line) for line in lines)}</ul>"
+def _list(lines: Sequence[str], kind: str = "ul") -> str:
+    return f"<{kind}>{''.join(_tag('li', line) for line in lines)}</{kind}>" if lines else ""
 
 
 def _table(table: Table) -> str:
@@ -191,6 +237,8 @@ def _table(table: Table) -> str:
     return f"<details>{_tag('summary', f'Table of {len(table.rows)} rows')}{html}</details>"
 
 
-def _figure(figure: Figure, description: str) -> str:
+def _figure(figure: Figure | None, description: str) -> str:
+    if figure is None:
+        return ""
     svg = encode(figure, "svg").decode()
     return f'<figure aria-label="{escape(description)}">{svg[svg.index("<svg") :]}</figure>'

@@ -140,6 +140,7 @@ def test_ids_are_text_and_an_alias_joins_them(snl):
         ("--topic /pose", "--topic is for a bag"),
         ("--picture paths.doc", "must end in .png"),
         ("--skip -1", "--skip needs"),
+        ("--summary {run}/truth.csv", "is not what `snl replay --json` prints"),
         ("--truth {run}/truth.csv --skip 99", "found.csv: no row is left"),
         ("--truth {run}/truth.csv --antenna 0,1", "3 numbers"),
         ("--truth {run}/truth.csv --antenna x=0,0,1", "--antenna names x"),
@@ -186,3 +187,28 @@ def test_the_timedomain_flight_scores_as_evo_does(snl, timedomain, align):
     (ours,) = figures(snl, "same.csv", "--truth", folder / "flight.bag", "--align", align)
     assert ours["scored"] == len(rows) > 100
     assert ours["rmse"] == pytest.approx(expected["rmse"], abs=1e-3)
+
+
+def test_a_large_swarms_summary_fits_a_screen_and_json_has_it_all(snl):
+    snl("simulate", "-o", "run", "--robots", 30, "--duration", 2, "--rate", 2, "--delays", 0.4)
+    command = (
+        "run/truth.csv",
+        "--truth",
+        "run/truth.csv",
+        "--ranges",
+        "run/ranges.csv",
+        "--config",
+        "c.yaml",
+    )
+    Path("c.yaml").write_text("anchors_file: run/anchors.csv")
+    lines = snl("evaluate", *command).out.splitlines()
+    assert len(lines) <= 32
+    assert max(map(len, lines)) <= 110
+    verdict = json.loads(snl("evaluate", *command, "--json").out)["verdict"]
+    assert len(verdict["radios"]) == 38
+    assert lines[lines.index("what to fix:") + 1][3:60] == verdict["findings"][0]["text"][:57]
+
+
+def test_each_alignment_is_said_in_full(snl, run):
+    text = snl("evaluate", run / "found.csv", "--truth", run / "truth.csv", "--relative").out
+    assert "aligned by a shift, any turn and a reflection, anew at each instant" in text

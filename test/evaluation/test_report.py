@@ -1,7 +1,10 @@
 """The page, as `snl evaluate --report` writes it and as Chromium shows it."""
 
 import csv
+import itertools
+import json
 import os
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +17,7 @@ from snl_ros.evaluation.pictures.paths import paths
 from snl_ros.evaluation.pictures.series import line
 from snl_ros.evaluation.pictures.timelines import errors_over_time
 from snl_ros.evaluation.scoring import compare
-from snl_ros.formats.tables import Trajectories
+from snl_ros.formats.tables import Trajectories, read_trajectories
 
 IDS = [
     "<script>window.hit=1</script>",
@@ -92,6 +95,8 @@ def test_the_page_has_every_plot_and_ids_stay_text(show):
     write_flight(IDS)
     page = show("found.csv", "--truth", "truth.csv", "--ranges", "ranges.csv", "--anchors", "anchors.csv")
     assert page.locator("h2").all_inner_texts() == [
+        "What to fix",
+        "Warnings",
         "Errors",
         "Trajectories",
         "Error over time",
@@ -106,7 +111,7 @@ def test_the_page_has_every_plot_and_ids_stay_text(show):
     assert page.locator("script, img, b, i").count() == 0
     assert page.evaluate("window.hit") is None
     sizes = page.locator("figure > svg").evaluate_all("all => all.map(svg => svg.getBoundingClientRect())")
-    assert len(sizes) == 3 + len(IDS)
+    assert len(sizes) == 4 + len(IDS)
     assert all(size["width"] > 900 and size["height"] > 100 for size in sizes)
     page.set_viewport_size({"width": 400, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= 400
@@ -124,6 +129,8 @@ def test_without_truth_the_page_has_residuals_and_status(show):
     write_flight(["a"], error=0)
     page = show("found.csv", "--ranges", "ranges.csv", "--anchors", "anchors.csv")
     assert page.locator("h2").all_inner_texts() == [
+        "What to fix",
+        "Warnings",
         "Robots",
         "Trajectories",
         "Uncertainty over time",
@@ -134,14 +141,75 @@ def test_without_truth_the_page_has_residuals_and_status(show):
     assert "63.3% ok, 36.7% ambiguous" in page.inner_text("body")
 
 
+def test_the_page_opens_with_what_to_fix_and_maps_it(show):
+    assert main(["simulate", "-o", "run", "--robots", "1", "--duration", "30", "--seed", "2"]) == 0
+    Path("anchors.csv").write_text(Path("run/anchors.csv").read_text().replace("\n3,5.0,5.0", "\n3,4.2,5.6"))
+    truth = read_trajectories("run/truth.csv")
+    rows = [
+        (time, "101", *place, 0.1, 0.1, 0.1, "ambiguous" if 10 <= time <= 14 else "ok")
+        for time, place in zip(truth.time, truth.positions)
+    ]
+    write("found.csv", "time id x y z sx sy sz status", rows)
+    learnt = {"offset": 0.25, "scale": 1, "sigma": 0.05, "wander": 0, "offsets": {"3": -0.2}}
+    Path("replay.json").write_text(json.dumps({"warnings": ["<b>the IMU is late"], "learnt": learnt}))
+    Path("walls.csv").write_text("x1,y1,x2,y2\n-5,-6,5,-6\n")
+    options = "--ranges run/ranges.csv --anchors anchors.csv --summary replay.json --walls walls.csv"
+    page = show("found.csv", *options.split())
+    assert page.locator("h2").all_inner_texts()[:4] == [
+        "What to fix",
+        "Warnings",
+        "Radios",
+        "What was learnt",
+    ]
+    moved, doubt = page.locator("ol li").all_inner_texts()
+    assert re.match(r"Anchor 3 seems moved by [01]\.\d+ m, from \(4.20, 5.60, 0.00\) to \([45]", moved)
+    assert doubt.startswith("Robot 101 was not ok 13% of the time, mostly ambiguous: from 10 to 14 s near (")
+    assert page.locator("ol").bounding_box()["y"] < 300
+    labels = page.locator('[aria-label="Where it went wrong"] text').all_text_contents()
+    assert {"Where a robot was not ok", "ambiguous", "where 3 fits"} <= set(labels)
+    assert (cells(page, 0, 1)[0], cells(page, 0, 2)) == ("3", ["moved"] + ["fine"] * 8)
+    assert "<b>the IMU is late" in page.inner_text("body")
+    assert "the tracker: common offset +0.25 m" in page.inner_text("body")
+
+
+def test_every_robot_has_a_label_that_hides_no_other_and_no_panel_is_empty(show):
+    homes = np.random.default_rng(0).uniform(0, 10, (30, 2))
+    write(
+        "found.csv", "time id x y", [(t, f"r{k}", x + t, y) for t in (0, 1) for k, (x, y) in enumerate(homes)]
+    )
+    page = show("found.csv")
+    assert page.locator("h2").all_inner_texts() == ["What to fix", "Robots", "Trajectories"]
+    labels = page.locator("figure text").filter(has_text=re.compile(r"^r\d"))
+    assert sorted(labels.all_text_contents()) == sorted(f"r{k}" for k in range(30))
+    boxes = labels.evaluate_all("all => all.map(text => text.getBoundingClientRect())")
+    for one, other in itertools.combinations(boxes, 2):
+        across = min(one["right"], other["right"]) - max(one["left"], other["left"])
+        assert min(across, min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])) < 3
+
+
+def test_a_body_has_its_heading_scored_and_plotted(show):
+    write("truth.csv", "time id x y yaw", [(t / 10, "a", t / 10, 0, t / 20) for t in range(30)])
+    rows = [(t / 10, "a", t / 10, 0, t / 20 + np.radians(2), 0.05, "true") for t in range(30)]
+    write("found.csv", "time id x y yaw syaw heading_ok", rows)
+    page = show("found.csv", "--truth", "truth.csv")
+    assert page.locator("table").nth(1).locator("td").all_inner_texts() == [
+        "a",
+        "30",
+        "100.0%",
+        "2.00",
+        "100.0%",
+    ]
+    assert "error in heading (°)" in page.locator("figure text").all_text_contents()
+
+
 def test_a_large_fixed_network_shows_its_worst_and_folds_the_rest(show):
     write("truth.csv", "id x y", [(f"s{k}", k % 10, k // 10) for k in range(100)])
     write("found.csv", "id x y", [(f"s{k}", k % 10 + k / 1000, k // 10) for k in range(100)])
     page = show("found.csv", "--truth", "truth.csv")
     assert cells(page, 0, 1) == [*(f"s{k}" for k in range(90, 100)), "all 100 robots"]
-    assert page.get_by_text("s42", exact=True).is_hidden()
+    assert page.locator("details").get_by_text("s42", exact=True).is_hidden()
     page.click("summary")
-    assert page.get_by_text("s42", exact=True).is_visible()
+    assert page.locator("details").get_by_text("s42", exact=True).is_visible()
 
 
 @pytest.mark.parametrize(("status", "shown"), [("underconstrained", False), ("ok", True)])

@@ -15,7 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.transforms import Affine2D
+from matplotlib.text import Annotation
+from matplotlib.transforms import Affine2D, Bbox
 from scipy import ndimage
 
 from ...formats.files import PathLike
@@ -24,8 +25,11 @@ from ..site import FloorPlan
 
 WIDTH_IN = 11.0
 
-MOST_LABELS = 24
+MOST_LABELS = 100
 """More names than this on one plot only hide it."""
+
+LABEL_ROWS = (0.0, -1.5, 1.0, -2.5)
+"""Where a label may go, in its own heights above its usual spot."""
 
 LABEL_LENGTH = 24
 """Characters of a name that a plot has room for. Tables give it whole."""
@@ -72,7 +76,22 @@ def short(name: str) -> str:
 
 def label(axes: Axes, name: str, point: tuple[float, float], shade: str = INK) -> None:
     box = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.5}
-    axes.annotate(short(name), point, (4, 4), textcoords="offset points", fontsize=8, color=shade, bbox=box)
+    look = {"fontsize": 8, "color": shade, "bbox": box, "in_layout": False, "zorder": 5}
+    axes.annotate(short(name), point, (4, 4), textcoords="offset points", **look)
+
+
+def place_labels(figure: Figure) -> None:
+    """Once all is drawn, moves each label to the nearest spot where it hides no other."""
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        taken: list[Bbox] = []
+        for text in (each for each in axes.texts if isinstance(each, Annotation)):
+            box, points = text.get_window_extent().padded(1), 72 / figure.dpi
+            moves = [(side * (box.width + 6), row * box.height) for row in LABEL_ROWS for side in (0, -1)]
+            spots = [box.translated(*move) for move in moves]
+            best = min(range(len(spots)), key=lambda number: spots[number].count_overlaps(taken))
+            taken.append(spots[best])
+            text.xyann = (4 + moves[best][0] * points, 4 + moves[best][1] * points)
 
 
 def draw_anchors(axes: Axes, anchors: Positions, up: int = 1) -> None:
@@ -81,7 +100,7 @@ def draw_anchors(axes: Axes, anchors: Positions, up: int = 1) -> None:
     axes.plot(*points.T, "^", color=INK, markeredgecolor="white", markersize=8, zorder=4)
     if len(anchors) > MOST_LABELS:
         return
-    near = 0.07 * (points.max(axis=0) - points.min(axis=0)).max()
+    near = 0.03 * (points.max(axis=0) - points.min(axis=0)).max()
     first = (abs(points[:, None] - points).max(axis=2) <= near).argmax(axis=1)
     for row in sorted(set(first)):
         label(axes, ", ".join(name for name, other in zip(anchors.ids, first) if other == row), points[row])

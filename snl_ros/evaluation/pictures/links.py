@@ -21,6 +21,7 @@ def link_spreads(links: LinkErrors, most: int) -> Figure:
     plots = figure.subplots(1, len(kinds), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (name, figures) in zip(plots, kinds.items()):
         axes.axvline(0, color="#888888", linewidth=0.5)
+        axes.axvline(np.nanmedian(figures["median"]), color="#888888", linewidth=0.8, linestyle="--")
         axes.hlines(place, figures["p5"][rows], figures["p95"][rows], color=colour(0))
         axes.hlines(
             place, figures["p25"][rows], figures["p75"][rows], color=colour(0), linewidth=5, alpha=0.5

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from ...model import Floats, Positions
 from ..scoring import Comparison
-from .canvas import INK, MOST_LABELS, WIDTH_IN, colour, draw_anchors, label, short
+from .canvas import INK, MOST_LABELS, WIDTH_IN, colour, draw_anchors, label, place_labels, short
 from .series import BRIEF_DOUBT, line, rows_of
 
 TRUTH: dict[str, Any] = {"color": "#b5b5b5", "linewidth": 2.6, "zorder": 1}
@@ -44,6 +44,7 @@ def paths(comparisons: Sequence[Comparison], robots: Sequence[str], anchors: Pos
         axes.set_aspect("equal", "datalim")
         axes.margins(0.08)
     _draw_legend(figure.axes[0], comparisons, anchors)
+    place_labels(figure)
     return figure
 
 
@@ -79,9 +80,19 @@ def _draw_paths(
             add = axes.add_artist if len(firm) > (1 - BRIEF_DOUBT) * len(rows) else axes.add_line
             add(Line2D(*line(table.time[rows], points)[1].T, color=own, **DOUBTFUL))
         axes.plot(*line(table.time[firm], points[~doubtful[rows]])[1].T, color=own)
-        axes.plot(*points[-1:].T, "o", color=own, markersize=4)
-        if named and len(rows):
-            label(axes, name, points[-1], INK if shade else own)
+    # Every robot gets a dot and a name where it was last placed, also one whose path is left out.
+    trust = (
+        1 * np.isfinite(table.positions).all(axis=1) + comparison.counted + (comparison.counted & ~doubtful)
+    )
+    order = np.lexsort((table.time, trust, table.robot))
+    order = order[trust[order] > 0]
+    for row in order[np.diff(table.robot[order], append=-1) != 0]:
+        name, point = table.ids[table.robot[row]], table.positions[row, [0, up]]
+        own = shade or (colour(robots.index(name)) if name in robots else "#777777")
+        if name in robots or len(table.ids) <= MOST_LABELS:
+            axes.plot(*point, "o", color=own, markersize=4)
+            if named:
+                label(axes, name, point, INK if shade else own)
 
 
 def _draw_network(axes: Axes, comparison: Comparison, up: int, shade: str, named: bool) -> None:

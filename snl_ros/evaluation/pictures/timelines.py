@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...formats.outputs.markers import STATUS_COLOURS
-from ...model import Floats, Ints, Status
+from ...model import Bools, Floats, Ints, Status
 from ..scoring import Comparison
+from ..scoring.headings import Headings
 from ..scoring.truth import longest_gap
 from .canvas import WIDTH_IN, colour, short
 from .series import BRIEF_DOUBT, line, rows_of
@@ -20,35 +22,55 @@ BINS = 1000
 """Across the status timeline. Each shows its least trusted status, so that no short doubt is hidden."""
 
 
-def errors_over_time(comparisons: Sequence[Comparison], robot: str, span: tuple[float, float]) -> Figure:
-    """One plot for each axis. Without truth, only the band."""
-    dimension = max(comparison.true.shape[1] for comparison in comparisons)
-    figure = Figure((WIDTH_IN, 2.3))
-    for axis, axes in enumerate(figure.subplots(1, dimension, sharex=True)):
-        reach = [
-            _draw_error(axes, comparison, robot, axis, span[0], colour(number))
-            for number, comparison in enumerate(comparisons)
-            if axis < comparison.true.shape[1]
-        ]
+def errors_over_time(
+    comparisons: Sequence[Comparison], robot: str, span: tuple[float, float]
+) -> Figure | None:
+    """One plot for each axis, and one for the heading. Without truth, only the band; without that, None."""
+    series: dict[str, list[tuple[int, _Series]]] = {}
+    for number, comparison in enumerate(comparisons):
+        for name, each in _series(comparison, robot).items():
+            if np.isfinite(each.errors).any() or np.isfinite(each.sigmas).any():
+                series.setdefault(name, []).append((number, each))
+    if not series:
+        return None
+    figure, what = Figure((WIDTH_IN, 2.3)), "3 sigma of" if comparisons[0].truth is None else "error in"
+    for axes, (name, lines) in zip(figure.subplots(1, len(series), squeeze=False)[0], series.items()):
+        reach = max(_draw_error(axes, each, span[0], colour(number)) for number, each in lines)
         axes.axhline(0, color="#888888", linewidth=0.5)
-        axes.set(xlim=(0, span[1] - span[0]), xlabel="time (s)", ylabel=f"error in {'xyz'[axis]} (m)")
-        if max(reach) > 0:
-            axes.set_ylim(-1.1 * max(reach), 1.1 * max(reach))
+        axes.set(xlim=(0, span[1] - span[0]), xlabel="time (s)", ylabel=f"{what} {name}")
+        if reach > 0:
+            axes.set_ylim(-1.1 * reach, 1.1 * reach)
     return figure
 
 
-def _draw_error(axes: Axes, comparison: Comparison, robot: str, axis: int, start: float, shade: str) -> float:
-    """Returns how far the plot must reach: to every firm error, but not to a brief doubt."""
+class _Series(NamedTuple):
+    time: Floats
+    errors: Floats
+    sigmas: Floats
+    doubtful: Bools
+
+
+def _series(comparison: Comparison, robot: str) -> dict[str, _Series]:
     table = comparison.aligned
     rows = rows_of(table, robot)
-    error = comparison.errors[rows, axis]
-    axes.plot(*line(table.time[rows] - start, error[:, None]), color=shade, linewidth=0.8)
-    reach = max(_most(np.abs(error)), float(np.nanmax(np.abs(error[~comparison.doubtful[rows]]), initial=0)))
-    if table.sigmas is not None:
-        time, band = line(table.time[rows] - start, 3 * table.sigmas[rows, axis, None])
-        axes.fill_between(time, -band[:, 0], band[:, 0], color=shade, alpha=0.18, linewidth=0)
-        reach = max(reach, _most(band))
-    return reach
+    errors, time, doubtful = comparison.errors[rows], table.time[rows], comparison.doubtful[rows]
+    sigmas = np.full(errors.shape, np.nan) if table.sigmas is None else table.sigmas[rows]
+    series = {f"{axis} (m)": _Series(time, *both, doubtful) for axis, *both in zip("xyz", errors.T, sigmas.T)}
+    if (headings := Headings.of(comparison)) is not None and headings.pairs is None:
+        error, sigma = np.degrees([headings.errors, np.where(headings.claimed, headings.sigmas, np.nan)])[
+            :, rows
+        ]
+        series["heading (°)"] = _Series(time, error, sigma, doubtful)
+    return series
+
+
+def _draw_error(axes: Axes, series: _Series, start: float, shade: str) -> float:
+    """Returns how far the plot must reach: to every firm error, but not to a brief doubt."""
+    size = np.abs(series.errors)
+    axes.plot(*line(series.time - start, series.errors[:, None]), color=shade, linewidth=0.8)
+    time, band = line(series.time - start, 3 * series.sigmas[:, None])
+    axes.fill_between(time, -band[:, 0], band[:, 0], color=shade, alpha=0.18, linewidth=0)
+    return max(_most(size), _most(band), float(np.nanmax(size[~series.doubtful], initial=0)))
 
 
 def _most(values: Floats) -> float:

@@ -3,7 +3,7 @@
 from .comparison import Comparison, Rules, compare
 from .frames import ALIGNMENTS
 from .links import LinkErrors
-from .summary import Result, Table, link_table, score_table
+from .summary import Result, Table, heading_table, link_table, score_table
 from .truth import at_antennas
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Table",
     "at_antennas",
     "compare",
+    "heading_table",
     "link_table",
     "score_table",
 ]

@@ -76,6 +76,8 @@ def compare(
     sigmas = None if estimates.sigmas is None else _finite(estimates.sigmas[:, :axes])
     true, offset, frames = np.full(found.shape, np.nan), 0.0, []
     if truth is not None:
+        if not estimates.is_named and len(truth.ids) == 1:
+            estimates = dataclasses.replace(estimates, ids=truth.ids)
         if np.isnan(estimates.time).all() and not np.isnan(truth.time).all():
             truth = at_rest(truth)
         sampler = Sampler(truth)
@@ -106,6 +108,13 @@ def fresh(estimates: Trajectories) -> Bools:
     if estimates.status is None:
         return known
     return known & ~np.isin(estimates.status, [Status.STALE.value, Status.LOST.value])
+
+
+def only_fresh(estimates: Trajectories) -> Trajectories:
+    """With NaN for the position of every other row."""
+    return dataclasses.replace(
+        estimates, positions=np.where(fresh(estimates)[:, None], estimates.positions, np.nan)
+    )
 
 
 def _finite(values: Floats) -> Floats:

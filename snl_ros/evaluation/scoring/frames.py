@@ -19,7 +19,7 @@ ALIGNMENTS = {
     "yaw": "a shift and a turn about z",
     "rigid": "a shift and any turn",
     "mirror": "a shift, any turn and a reflection",
-    "instant": "as mirror, anew at each instant",
+    "instant": "a shift, any turn and a reflection, anew at each instant",
 }
 
 

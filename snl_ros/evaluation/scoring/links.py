@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...model import Floats, Ints, Positions, Ranges, natural_key
-from .comparison import Comparison, fresh
+from ...model.settings.tracking import Mount
+from .comparison import Comparison, only_fresh
 from .groups import means, quantiles
-from .truth import Sampler
+from .truth import Sampler, with_radios
 
 SHARES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 
@@ -25,20 +27,34 @@ class LinkErrors:
     error: dict[str, Floats]
     """Range minus true distance."""
 
+    @property
+    def own(self) -> Floats:
+        """Each link's median error or, where that is unknown, residual, less the offset that all share."""
+        median = self._figure("median")
+        return median - np.median(median) if len(median) else median
+
     def worst(self, count: int) -> Ints:
-        """The links of the greatest error or, where that is unknown, residual; in natural order."""
-        size = np.where(np.isnan(self.error["rms"]), self.residual["rms"], self.error["rms"])
-        return np.sort(np.argsort(-size, kind="stable")[:count])
+        """The links of the greatest RMS about the common offset, in natural order."""
+        squares = self._figure("rms") ** 2 - self._figure("median") ** 2 + self.own**2
+        return np.sort(np.argsort(-squares, kind="stable")[:count])
+
+    def _figure(self, name: str) -> Floats:
+        return np.where(np.isnan(self.error[name]), self.residual[name], self.error[name])
 
 
 def link_errors(
-    comparison: Comparison, ranges: Ranges, anchors: Positions | None = None, height: float | None = None
+    comparison: Comparison,
+    ranges: Ranges,
+    anchors: Positions | None = None,
+    height: float | None = None,
+    mounts: Mapping[str, Mount] | None = None,
 ) -> LinkErrors:
     """`ranges` are as measured, in the estimates' clock, and `anchors` are in the estimates' frame.
 
     `height` is the z of 2-D robots among 3-D anchors. Links with no located end are left out.
     """
     ranges = ranges[ranges.usable() & ~(ranges.time < comparison.rules.start)]
+    mounts = mounts or {}
     radio, time = ranges.ends.ravel(), np.repeat(ranges.time, 2)
     fixed = np.full((len(ranges.ids), 3), np.nan)
     if anchors is not None and len(anchors):
@@ -48,11 +64,14 @@ def link_errors(
             height = float(np.mean([place[2] for place in places.values()]))
     fixed, is_anchor = fixed[radio], np.isfinite(fixed[radio, :1])
 
-    estimates = Sampler(comparison.original, fresh(comparison.original))
-    found = _in_space(estimates.at(estimates.numbers(ranges.ids)[radio], time), height or 0.0)
+    estimates = Sampler(with_radios(only_fresh(comparison.original), mounts))
+    heights = (height or 0.0) + np.array([mounts[name].z if name in mounts else 0 for name in ranges.ids])[
+        radio
+    ]
+    found = _in_space(estimates.at(estimates.numbers(ranges.ids)[radio], time), heights)
     true = np.full(found.shape, np.nan)
     if comparison.truth is not None:
-        truth = Sampler(comparison.truth)
+        truth = Sampler(with_radios(comparison.truth, mounts))
         true = truth.at(truth.numbers(ranges.ids)[radio], time + comparison.clock_offset_s)
         if comparison.transform is not None:
             true = comparison.transform.inverse().move(true)

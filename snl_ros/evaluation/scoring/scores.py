@@ -9,9 +9,13 @@ import numpy as np
 from ...model import Floats, Ints, Status, natural_key
 from .comparison import Comparison
 from .groups import means, quantiles
+from .headings import Headings
 
 SPAN_S = 0.5
 """Coverage counts spans of this length: an autopilot gives up after a gap of about as long."""
+
+MISLEADING_M = 0.5
+"""An `ok` row further off than this, and than three sigma, could steer a robot into something."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,15 @@ class Score:
     """Share of the `ok` rows whose error is at most three times the length of (sx, sy, sz)."""
     median_sigma: float | None
     """Of that length."""
+    misleading: float | None = None
+    """Share of the `ok` rows, skipped ones too, that are off by over both `MISLEADING_M` and three sigma."""
+    heading_ok: float | None = None
+    """Share of the rows that `ok` counts which claim a heading."""
+    heading_deg: float | None = None
+    """The RMS of their error about z; in a team's own frame, of one robot's heading against another's."""
+    heading_within_3_sigma: float | None = None
+    seen_m: float | None = None
+    """In a team's own frame, the RMS error of where a robot sees the others, in its own axes."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +62,13 @@ class Scores:
 
 def score(comparison: Comparison) -> Scores:
     ids = comparison.aligned.ids
-    each = dict(zip(ids, _scores(comparison, np.arange(len(ids)))))
-    (overall,) = _scores(comparison, np.zeros(len(ids), np.intp))
+    headings = Headings.of(comparison)
+    each = dict(zip(ids, _scores(comparison, headings, np.arange(len(ids)))))
+    (overall,) = _scores(comparison, headings, np.zeros(len(ids), np.intp))
     return Scores(overall, {name: each[name] for name in sorted(ids, key=natural_key)})
 
 
-def _scores(comparison: Comparison, group_of: Ints) -> list[Score]:
+def _scores(comparison: Comparison, headings: Headings | None, group_of: Ints) -> list[Score]:
     """`group_of` gives each robot's group."""
     rows, errors = comparison.aligned, comparison.errors
     group, count = group_of[rows.robot], int(group_of.max()) + 1
@@ -82,6 +96,12 @@ def _scores(comparison: Comparison, group_of: Ints) -> list[Score]:
         ),
         "median_sigma": quantiles(group, np.where(comparison.counted, sigma, np.nan), count, [0.5])[0],
     }
+    if comparison.transform is not None:
+        off = np.linalg.norm(rows.positions - comparison.true, axis=1)
+        far = off > np.maximum(MISLEADING_M, 3 * sigma)
+        figures["misleading"] = means(group, np.where((ok == 1) & ~np.isnan(off + sigma), far, np.nan), count)
+    if headings is not None:
+        figures |= headings.figures(group, count, scored | (comparison.truth is None))
     present = [] if rows.status is None else [status.value for status in Status]
     statuses = {status: np.bincount(group[rows.status == status], minlength=count) for status in present}
     totals = zip(np.bincount(group, minlength=count).tolist(), np.bincount(group, scored, count).tolist())

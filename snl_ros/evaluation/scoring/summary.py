@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...model import Floats, Positions, Ranges
 from ...model.ids import some
+from ...model.settings.tracking import Mount
 from .comparison import Comparison
 from .frames import ALIGNMENTS
 from .links import LinkErrors, link_errors
@@ -27,8 +28,16 @@ COLUMNS = {
     "ok": ("ok", "{:.1%}"),
     "ok_rmse": ("ok RMSE", "{:.4f}"),
     "ok_within_3_sigma": ("in 3 sigma", "{:.1%}"),
+    "misleading": ("misleading", "{:.1%}"),
 }
 """The heading and format of each figure of `Score` that a table shows."""
+
+HEADING_COLUMNS = {
+    "heading_ok": ("heading ok", "{:.1%}"),
+    "heading_deg": ("RMS (deg)", "{:.2f}"),
+    "heading_within_3_sigma": ("in 3 sigma", "{:.1%}"),
+    "seen_m": ("others seen (m)", "{:.4f}"),
+}
 
 
 @dataclass(frozen=True)
@@ -53,8 +62,9 @@ class Result:
         ranges: Ranges | None = None,
         anchors: Positions | None = None,
         height: float | None = None,
+        mounts: Mapping[str, Mount] | None = None,
     ) -> Result:
-        links = None if ranges is None else link_errors(comparison, ranges, anchors, height)
+        links = None if ranges is None else link_errors(comparison, ranges, anchors, height, mounts)
         return cls(comparison, score(comparison), links)
 
     def worst_robots(self, count: int) -> list[str]:
@@ -109,7 +119,9 @@ class Result:
         return entry
 
 
-def score_table(results: Sequence[Result], most: int) -> Table:
+def score_table(
+    results: Sequence[Result], most: int, wanted: Mapping[str, tuple[str, str]] = COLUMNS
+) -> Table:
     """Each result's `most` worst robots and its total. A column that nobody can fill is left out."""
     entries: list[tuple[list[str], Score]] = []
     for result in results:
@@ -119,7 +131,7 @@ def score_table(results: Sequence[Result], most: int) -> Table:
             entries.append(([*first, f"all {len(robots)} robots"], result.scores.overall))
     columns = {
         name: column
-        for name, column in COLUMNS.items()
+        for name, column in wanted.items()
         if any(getattr(figures, name) is not None for _, figures in entries)
     }
     if "vertical_rmse" not in columns:
@@ -140,13 +152,20 @@ def score_table(results: Sequence[Result], most: int) -> Table:
     )
 
 
+def heading_table(results: Sequence[Result], most: int) -> Table | None:
+    """None if no robot has an orientation."""
+    if all(result.scores.overall.heading_ok is None for result in results):
+        return None
+    return score_table(results, most, HEADING_COLUMNS)
+
+
 def link_table(links: LinkErrors, most: int) -> Table:
     columns = {
         f"{kind} {figure}": figures[figure.lower()]
         for kind, figures in (("residual", links.residual), ("error", links.error))
         for figure in ("median", "RMS")
         if not np.isnan(figures["rms"]).all()
-    }
+    } | {"less the common offset": links.own}
     return Table(
         ["from", "to", "ranges", *columns],
         [

@@ -39,6 +39,7 @@ class Sampler:
         keys = rows.robot[kept] + 1j * time[kept]
         order = np.argsort(keys, kind="stable")
         self._keys, self._positions = keys[order], rows.positions[kept[order]]
+        self._orientations = None if rows.orientations is None else rows.orientations[kept[order]]
         self._index = {rows.ids[number]: number for number in np.unique(rows.robot[kept]).tolist()}
         same = np.diff(self._keys.real) == 0
         if self.fixed and same.any():
@@ -63,6 +64,26 @@ class Sampler:
         """(n, d), NaN before a robot's first row, after its last and in a dropout."""
         if not len(self._keys):
             return np.full((len(numbers), self.dimension), np.nan)
+        before, after, share, known = self._bracket(numbers, time)
+        positions = self._positions[before] + share * (self._positions[after] - self._positions[before])
+        return np.where(known[:, None], positions, np.nan)
+
+    def orientations(self, numbers: Ints, time: Floats) -> Floats:
+        """(n, 4): as `at`, along the shortest turn from row to row."""
+        found = np.full((len(numbers), 4), np.nan)
+        if self._orientations is None or not len(self._keys):
+            return found
+        before, after, share, known = self._bracket(numbers, time)
+        ends = self._orientations[[before, np.where(share[:, 0] > 0, after, before)]]
+        known &= is_turn(ends).all(axis=0)
+        if known.any():
+            first, second = map(Rotation.from_quat, ends[:, known])
+            turn = Rotation.from_rotvec((first.inv() * second).as_rotvec() * share[known])
+            found[known] = (first * turn).as_quat()
+        return found
+
+    def _bracket(self, numbers: Ints, time: Floats) -> tuple[Ints, Ints, Floats, Bools]:
+        """The rows before and after, (n, 1) how far from one to the other, and whether they count."""
         time = np.zeros(len(numbers)) if self.fixed else time
         after = np.searchsorted(self._keys, numbers + 1j * time, side="right")
         before, after = np.maximum(after - 1, 0), np.minimum(after, len(self._keys) - 1)
@@ -70,8 +91,13 @@ class Sampler:
         passed, gap = time - start.imag, end.imag - start.imag
         between = (end.real == numbers) & (gap > 0) & (gap <= self._longest_gap)
         share = np.divide(passed, gap, out=np.zeros(len(gap)), where=between)[:, None]
-        positions = self._positions[before] + share * (self._positions[after] - self._positions[before])
-        return np.where(((start.real == numbers) & (between | (passed == 0)))[:, None], positions, np.nan)
+        return before, after, share, (start.real == numbers) & (between | (passed == 0))
+
+
+def is_turn(quaternions: Floats) -> Bools:
+    """Loggers write zeros or nothing for an orientation that they lack."""
+    size = np.linalg.norm(quaternions, axis=-1)
+    return np.isfinite(size) & (size > 0)
 
 
 def at_rest(truth: Trajectories) -> Trajectories:
@@ -91,7 +117,7 @@ def at_antennas(truth: Trajectories, offsets: Mapping[str, ArrayLike]) -> Trajec
     """
     arms = np.array([offsets.get(name, (0, 0, 0)) for name in truth.ids], float)[truth.robot]
     if truth.orientations is not None:
-        turned = np.linalg.norm(truth.orientations, axis=1) > 0
+        turned = is_turn(truth.orientations)
         if turned.any():
             arms[turned] = Rotation.from_quat(truth.orientations[turned]).apply(arms[turned])
     return dataclasses.replace(truth, positions=truth.positions + arms[:, : truth.positions.shape[1]])

@@ -17,6 +17,7 @@ from ...model.ids import some
 from ...model.limits import MAX_COORDINATE_M
 from ..plan import box_round
 from ..scoring.groups import rows_by
+from ..scoring.truth import is_turn
 from ..site import FloorPlan, read_floor_plan
 from ..site.ways import Ways
 from .chance import Chance
@@ -161,7 +162,7 @@ def _read_path(path: str) -> Trajectories:
 
 
 def _yaws(table: Trajectories, rows: Ints) -> Floats | None:
-    if table.orientations is None or not (np.linalg.norm(table.orientations[rows], axis=1) > 0).all():
+    if table.orientations is None or not is_turn(table.orientations[rows]).all():
         return None
     forward = Rotation.from_quat(table.orientations[rows]).apply([1.0, 0.0, 0.0])
     return np.arctan2(forward[:, 1], forward[:, 0])

@@ -42,6 +42,8 @@ def test_every_figure_of_a_small_case():
     assert found.pop("status") == {"ok": 3, "ambiguous": 1, "stale": 1, "lost": 1}
     assert found == pytest.approx(
         {
+            **dict.fromkeys(["heading_ok", "heading_deg", "heading_within_3_sigma", "seen_m"]),
+            "misleading": 2 / 3,  # A skipped row misleads too.
             "rows": 6,
             "scored": 3,
             "rmse": np.sqrt(30 / 3),

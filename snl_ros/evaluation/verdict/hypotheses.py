@@ -1,0 +1,275 @@
+"""Weighs "this anchor is moved" against "this radio has a delay" and "all is well", by Bayes factors.
+
+Even where all is well, each radio has some delay and each anchor is a little off. How much differs from site
+to site, so those two spreads are summed over too: a radio is at fault only if it stands out from the rest.
+
+Given the posterior N(μ, C) of the shared unknowns, a fault adds unknowns with the prior N(0, v²I), the
+information M = S_ff − S_fθ C S_θf and the vector g = b_f − S_fθ μ. Its log Bayes factor is
+
+    gᵀ(M + I/v²)⁻¹g / 2 − ln det(I + v²M) / 2
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ...model import Floats, Ints
+from .adjustment import Adjustment, Fault, Fit
+
+DELAY_SPREADS_M = {0.03: 0.3, 0.06: 0.35, 0.12: 0.25, 0.25: 0.1}
+"""Each with its chance beforehand: from calibrated radios to those fresh out of the box."""
+
+PLACE_SPREADS_M = {0.05: 0.7, 0.1: 0.2, 0.2: 0.07, 0.4: 0.03}
+"""From a tape measure to a rough guess. An antenna's pattern also looks like a shift of some centimetres."""
+
+SCALE_SPREADS = {0.01: 0.9, 0.05: 0.1}
+"""UWB radios read distances right to about a percent; older kinds do not."""
+
+OFFSET_SIGMA_M, LIFT_SIGMA_M = 1.0, 0.3
+"""The priors of the common offset, and of the height of 2-D robots about the one given or found."""
+
+FAULT_SIZES_M, SIZE_CHANCES = np.array([0.35, 1.0, 3.0]), np.array([0.6, 0.3, 0.1])
+
+FAULT_AXES = np.array([1.0, 1.0, 0.5])
+"""Times the size. An anchor is more often off along the floor than in height."""
+
+FREE_M = 0.5
+"""The prior of every delay and shift in the fit that the hypotheses are weighed about. It favours none."""
+
+HELD_M = 0.1
+
+LASTING_ODDS = 0.22
+"""Beforehand, that some anchor of a new site stands elsewhere; and that some radio has a delay."""
+
+KNOCKED_ODDS, BLOCKED_ODDS = 0.01, 1.0
+"""That an anchor is moved during the flight; and that some radio reads long for a part of it."""
+
+WORTH_A_LOOK = 0.25
+"""A radio with this chance of a fault is named: a look costs a minute, and a crash far more."""
+
+SPANS = 12
+"""Into which the flight is cut, for a fault that sets in or passes."""
+
+MOST_TIMED_UNKNOWNS = 300
+"""With more shared unknowns, only faults of the whole flight are tried."""
+
+MOST_FAULTS = 3
+
+TRIALS = 3
+"""Fits of one fault, while each points to another."""
+
+
+@dataclass(frozen=True, eq=False)
+class Suspect:
+    """The likeliest fault of one radio."""
+
+    fault: Fault
+    chance: float
+    """That the radio has any fault."""
+    moved_chance: float
+    shift: Floats
+    """(3,): where it is, from its given place, if it was moved."""
+    shift_sigma: float
+    """Horizontal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    suspects: tuple[Suspect, ...]
+    """Those whose faults `fit` includes, in the order found."""
+    fit: Fit
+    covariance: Floats
+    """Of `fit.shared`."""
+    place_spread: float
+    """The likeliest of `PLACE_SPREADS_M`."""
+
+
+def diagnose(adjustment: Adjustment, anchor_sigmas: Floats) -> Outcome:
+    """Takes in the likeliest fault, and again, while one is worth a look. `anchor_sigmas` is (n, 3)."""
+    test = _Test(adjustment, anchor_sigmas)
+    found: list[Suspect] = []
+    fit = test.free_fit([])
+    while len(found) < MOST_FAULTS and (step := test.next_fault(fit, found)):
+        found, fit = [*found, step[0]], step[1]
+    # The first fault may have been bent to explain the later ones too, so each gets a second trial.
+    for _ in range(len(found) * (len(found) > 1)):
+        found = found[1:]
+        fit = test.free_fit([each.fault for each in found], fit)
+        if step := test.next_fault(fit, found):
+            found, fit = [*found, step[0]], step[1]
+    faults = [suspect.fault for suspect in found]
+    sigmas, spread = test.likeliest_site(fit, faults)
+    fit = adjustment.fit(sigmas, faults, fit)
+    information = adjustment.evidence(fit, faults, np.array([np.inf]))[0][0]
+    covariance = np.linalg.inv(information + np.diag(sigmas**-2.0))
+    for number, suspect in enumerate(found):
+        if suspect.fault.moved:  # This fit knows the later faults too, and is not linearised.
+            columns = adjustment.size + 4 * number + np.arange(1, 4)
+            sigma = float(np.sqrt(covariance[columns[:2], columns[:2]].sum()))
+            found[number] = replace(suspect, shift=fit.shared[columns], shift_sigma=sigma)
+    return Outcome(tuple(found), fit, covariance, spread)
+
+
+class _Site(NamedTuple):
+    """One spread each of delays, places and scale, with no further fault."""
+
+    spreads: tuple[float, float, float]
+    evidence: float
+    """The log of its chance, but for a constant."""
+    covariance: Floats
+    mean: Floats
+
+
+class _Test:
+    def __init__(self, adjustment: Adjustment, anchor_sigmas: Floats) -> None:
+        self._adjustment, self._anchor_sigmas = adjustment, anchor_sigmas
+        times = np.unique(adjustment.rows.time)
+        spans = min(SPANS if adjustment.size <= MOST_TIMED_UNKNOWNS else 1, len(times))
+        inner = times[np.arange(1, spans) * len(times) // spans] - adjustment.epochs.length / 2
+        self._edges = np.array([-np.inf, *inner, np.inf])
+
+    def priors(self, delay: float, place: float, scale: float, faults: Sequence[Fault]) -> Floats:
+        delays = np.full(len(self._adjustment.delays), delay)
+        sizes = np.outer([fault.size for fault in faults], [1, *FAULT_AXES]).ravel()
+        return np.concatenate(
+            [
+                [OFFSET_SIGMA_M, scale, LIFT_SIGMA_M],
+                delays,
+                np.hypot(place, self._anchor_sigmas).ravel(),
+                sizes,
+            ]
+        )
+
+    def free_fit(self, faults: Sequence[Fault], start: Fit | None = None) -> Fit:
+        """Every radio is free, but one with a fault may stray only by that fault."""
+        adjustment, sigmas = self._adjustment, self.priors(FREE_M, FREE_M, max(SCALE_SPREADS), faults)
+        for fault in faults:
+            sigmas[adjustment.delays[fault.radio]] = sigmas[
+                adjustment.shifts[fault.radio : fault.radio + 1]
+            ] = HELD_M
+        return adjustment.fit(sigmas, faults, start)
+
+    def next_fault(self, fit: Fit, found: Sequence[Suspect]) -> tuple[Suspect, Fit] | None:
+        """With the fit that includes it. None if no radio is worth a look."""
+        known = [suspect.fault for suspect in found]
+        suspect = self.likeliest(fit, known, known)
+        # The fit so far discounted the rows that this fault explains. With them, its rivals get a fair trial.
+        for _ in range(TRIALS):
+            if suspect.chance < WORTH_A_LOOK:
+                return None
+            fault, kinds = (
+                suspect.fault,
+                (False, True)[: 1 + (suspect.fault.radio < len(self._anchor_sigmas))],
+            )
+            tried = [replace(fault, moved=moved) for moved in kinds]
+            trial = self.free_fit([*known, *tried], fit)
+            start, end = self._adjustment.span(trial, known, tried)
+            if (start, end) != (fault.start, fault.end):
+                tried = [replace(each, start=start, end=end) for each in tried]
+                trial = self.free_fit([*known, *tried], trial)
+                self._edges = np.union1d(self._edges, [start, end])
+            suspect = self.likeliest(trial, [*known, *tried], known)
+            if replace(suspect.fault, size=fault.size) in tried:
+                break
+        fit = self.free_fit([*known, suspect.fault], trial)
+        return (suspect, fit) if suspect.chance >= WORTH_A_LOOK else None
+
+    def likeliest_site(self, fit: Fit, faults: Sequence[Fault]) -> tuple[Floats, float]:
+        """Its priors, and its spread of places."""
+        information, vector = self._adjustment.evidence(fit, faults, self._edges[-1:])
+        best = max(self._sites(information[0], vector[0], faults), key=lambda site: site.evidence)
+        return self.priors(*best.spreads, faults), best.spreads[1]
+
+    def likeliest(self, fit: Fit, fitted: Sequence[Fault], known: Sequence[Fault]) -> Suspect:
+        """One more fault beside those `known`, weighed about a `fit` that has the faults `fitted`."""
+        adjustment, size = self._adjustment, self._adjustment.size + 4 * len(known)
+        information, vector = adjustment.evidence(fit, fitted, self._edges)
+        information, vector = information[:, :size, :size], vector[:, :size]
+        last = len(self._edges) - 1
+        passing, staying = (
+            list(itertools.combinations(range(last + 1), 2)),
+            [(at, last) for at in range(last)],
+        )
+        kinds = [
+            _Kind(information, vector, adjustment.delays[:, None], passing, BLOCKED_ODDS),
+            _Kind(information, vector, adjustment.shifts, staying, KNOCKED_ODDS),
+        ]
+        sites = list(self._sites(information[-1], vector[-1], known))
+        well = np.array([site.evidence for site in sites])
+        tried = [[kind.weigh(site.covariance, site.mean) for site in sites] for kind in kinds]
+        # For each kind: (sites, windows, radios, sizes).
+        odds = [np.array([each[0] for each in kind]) + well[:, None, None, None] for kind in tried]
+        for fault in known:
+            for each in odds:
+                each[:, :, fault.radio : fault.radio + 1] = -np.inf
+        total = logsumexp([logsumexp(well), *(logsumexp(each) for each in odds if each.size)])
+        chances = np.zeros((2, len(adjustment.delays)))
+        for row, each in zip(chances, odds):
+            row[: each.shape[2]] = np.exp(each - total).sum(axis=(0, 1, 3))
+
+        radio = int(chances.sum(axis=0).argmax())
+        best = [
+            np.unravel_index(each[:, :, radio].argmax(), each[:, :, radio].shape)
+            for each in odds
+            if radio < each.shape[2]
+        ]
+        moved = bool(chances[1, radio] > chances[0, radio])
+        _, window, scale = best[moved]
+        start, end = self._edges[list(kinds[moved].windows[window])].tolist()
+        shift, sigma = np.zeros(3), np.inf
+        if len(best) > 1:
+            site, window, moved_scale = best[1]
+            _, extra, pull = tried[1][site]
+            covariance = np.linalg.inv(extra[window, radio] + np.eye(3) / FAULT_SIZES_M[moved_scale] ** 2)
+            shift, sigma = (
+                FAULT_AXES * (covariance @ pull[window, radio]),
+                float(np.sqrt(np.trace(covariance[:2, :2]))),
+            )
+        fault = Fault(radio, moved, float(FAULT_SIZES_M[scale]), start, end)
+        return Suspect(fault, float(chances[:, radio].sum()), float(chances[1, radio]), shift, sigma)
+
+    def _sites(self, information: Floats, vector: Floats, faults: Sequence[Fault]) -> Iterator[_Site]:
+        for choice in itertools.product(
+            DELAY_SPREADS_M.items(), PLACE_SPREADS_M.items(), SCALE_SPREADS.items()
+        ):
+            (delay, place, scale), chances = zip(*choice)
+            prior, sigmas = np.log(chances).sum(), self.priors(delay, place, scale, faults)
+            whitened = information * np.outer(sigmas, sigmas) + np.eye(len(sigmas))
+            covariance = np.linalg.inv(whitened) * np.outer(sigmas, sigmas)
+            mean = covariance @ vector
+            evidence = prior + (vector @ mean - np.linalg.slogdet(whitened)[1]) / 2
+            yield _Site((delay, place, scale), evidence, covariance, mean)
+
+
+class _Kind:
+    """Delays or shifts: for each window of time and each radio, a fault with that radio's `columns`."""
+
+    def __init__(
+        self, information: Floats, vector: Floats, columns: Ints, windows: list[tuple[int, int]], odds: float
+    ) -> None:
+        self.windows = windows
+        first, last = np.array(windows).T
+        units = FAULT_AXES[: columns.shape[1]]
+        rows, entries = information[:, columns] * units[:, None], vector[:, columns] * units
+        self._cross, self._vector = rows[last] - rows[first], entries[last] - entries[first]
+        self._own = np.take_along_axis(self._cross, columns[None, :, None, :], axis=3) * units
+        whole = (first == 0) & (last == len(information) - 1)
+        share = np.where(whole, LASTING_ODDS, odds / max(len(windows) - 1, 1))
+        self._prior = np.log(share[:, None, None] * SIZE_CHANCES / max(len(columns), 1))
+
+    def weigh(self, covariance: Floats, mean: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log odds against no further fault, as (windows, radios, sizes); M; and g."""
+        cross = self._cross
+        spread = (cross.reshape(-1, len(mean)) @ covariance).reshape(cross.shape)
+        extra, pull = self._own - spread @ cross.swapaxes(2, 3), self._vector - cross @ mean
+        values, axes = np.linalg.eigh(extra)
+        along = np.einsum("wrij,wri->wrj", axes, pull)[..., None]
+        growth = 1 + np.maximum(values, 0)[..., None] * FAULT_SIZES_M**2
+        factors = np.sum(along**2 * FAULT_SIZES_M**2 / growth - np.log(growth), axis=2) / 2
+        return factors + self._prior, extra, pull
