@@ -22,7 +22,7 @@ TRAITS = Traits(cost_power=2, max_sensors=MAX_SENSORS)
 
 
 def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
-    """Details: whether it `stopped_early`."""
+    """Details: whether it `stopped_early`, and the duality `gap`."""
     options = settings.admm
     return consensus.run(problem, options, warm, lambda copies, start: Admm(copies, start, options))
 
@@ -44,9 +44,12 @@ class Admm:
         fitted = self._copies.prox_costs(self._v[:n], self._step[:n, 0])
         u = np.concatenate([fitted, self._copies.prox_cones(self._v[n:])])
         r = self._average @ u
-        self._v += r - (self._r + self._u) / 2
+        self._inputs, self._v = self._v, self._v + r - (self._r + self._u) / 2
         self._u, self._r = u, r
         return u
+
+    def subgradients(self) -> Floats:
+        return (self._inputs - self._u) / self._step
 
     def forces(self, mean: Floats) -> Floats:
         return (self._v - self._r) / self._step

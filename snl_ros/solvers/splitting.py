@@ -26,7 +26,7 @@ TRAITS = Traits(
 
 
 def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
-    """Details: whether it `stopped_early`."""
+    """Details: whether it `stopped_early`, and the duality `gap`."""
     options = settings.splitting
     return consensus.run(problem, options, warm, lambda copies, start: Splitting(copies, start, options))
 
@@ -43,9 +43,14 @@ class Splitting:
     def step(self) -> Floats:
         n = self._copies.problem.count
         fitted = self._copies.prox_costs(self._v[:n], self._options.alpha)
-        x = np.concatenate([fitted, self._copies.prox_cones(self._v[n:] + 2 * (self._weights.b @ fitted))])
+        inputs = np.concatenate([self._v[:n], self._v[n:] + 2 * (self._weights.b @ fitted)])
+        x = np.concatenate([fitted, self._copies.prox_cones(inputs[n:])])
+        self._last = inputs, x
         self._v -= self._options.gamma * (self._weights.w @ x)
         return x
+
+    def subgradients(self) -> Floats:
+        return (self._last[0] - self._last[1]) / self._options.alpha
 
     def forces(self, mean: Floats) -> Floats:
         return (self._v - self._sign * mean) / self._options.alpha

@@ -26,7 +26,9 @@ def room(count, dimension=2, *, width=1.0, origin=0.0, noise=0.0, seed=1):
 
 
 def solve(problem, solver, warm=None, **settings):
-    return solvers.solve(problem, Settings(solver=solver).updated(settings), warm)
+    # These tests need no certified optimum, which takes the two consensus methods thousands of iterations.
+    brief = {"splitting.gap": 1e9, "admm.gap": 1e9}
+    return solvers.solve(problem, Settings(solver=solver).updated(brief | settings), warm)
 
 
 def worst(positions, truth):

@@ -53,6 +53,9 @@ class ConsensusOptions(Group):
     tick_iterations: int = setting(
         200, "The same for a tick that goes on from the last tick's state. The next tick continues.", low=1
     )
+    gap: float = setting(
+        1e-3, "To have converged, the cost must also be within this share of the optimum's.", low=0
+    )
 
 
 @dataclass(frozen=True)

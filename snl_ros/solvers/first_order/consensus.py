@@ -16,12 +16,22 @@ from .starts import completed
 PATIENCE = 100
 """Section 3.2: early stopping comes after this many iterations without a new lowest cost."""
 
+GAP_ITERATIONS = 10
+"""Between two looks at the duality gap, which costs nearly as much as an iteration."""
+
+EXACT = 0.1
+"""Exact ranges have an optimum of zero, which no share of the cost can certify. So a cost below this share of
+the tolerance for each link has converged too. By default that is a noise of about 0.3 mm in 10 m."""
+
 
 class Scheme(Protocol):
     """An iteration that draws the 2n copies together. It is made from a `Start`."""
 
     def step(self) -> Floats:
         """(2n, entries): the copies after one more iteration."""
+
+    def subgradients(self) -> Floats:
+        """(2n, entries): of each function at its own copy, from the last step's prox."""
 
     def forces(self, mean: Floats) -> Floats:
         """(2n, entries): the subgradient of each function that the state implies, at the copies' `mean`."""
@@ -72,10 +82,10 @@ def run(
     warm: WarmStart | None,
     make_scheme: Callable[[Copies, Start], Scheme],
 ) -> Solution:
-    """Iterate until the copies agree and rest. The cost is Σ gᵢ at their mean."""
+    """Iterate until the copies agree and rest, with no duality gap. The cost is Σ gᵢ at their mean."""
     copies = Copies(problem)
     scheme = make_scheme(copies, start := _start(copies, warm))
-    mean, converged, stopped_early, lowest = start.point, False, False, 0
+    mean, converged, stopped_early, lowest, due = start.point, False, False, 0, 0
     resumed = warm is not None and warm.state is not None
     most = min(options.max_iterations, options.tick_iterations) if resumed else options.max_iterations
     costs: list[float] = []
@@ -84,12 +94,17 @@ def run(
         before, mean = mean, iterate.mean(axis=0)
         costs.append(copies.cost(mean))
         lowest = len(costs) - 1 if costs[-1] < costs[lowest] else lowest
-        converged = bool(max(np.abs(mean - before).max(), np.abs(iterate - mean).max()) < options.tolerance)
+        if max(np.abs(mean - before).max(), np.abs(iterate - mean).max()) < options.tolerance:
+            converged = costs[-1] < EXACT * options.tolerance * len(problem.ends)
+            if not converged and len(costs) >= due:
+                due = len(costs) + GAP_ITERATIONS
+                converged = copies.gap(iterate, scheme.subgradients()) < options.gap * costs[-1]
         stopped_early = options.early_stopping and len(costs) - lowest > PATIENCE
     positions = copies.positions(iterate)
     slack = mean - copies.lifted(positions)
     memory = Memory(problem.ids[: problem.count], copies.entries, slack, scheme.forces(mean))
-    details = {"stopped_early": stopped_early}
+    gap = copies.gap(iterate, scheme.subgradients()) / max(costs[-1], options.tolerance, np.finfo(float).eps)
+    details = {"stopped_early": stopped_early, "gap": gap}
     return Solution(positions, len(costs), costs[-1], converged, tuple(costs), details=details, state=memory)
 
 

@@ -22,6 +22,9 @@ MAX_WORK = 5e7
 INNER_STEPS = 10
 """Warm steps of the inner ADMM in each prox of gᵢ. At the limit they no longer move, so it is exact."""
 
+REACH = 0.1
+"""In the unit box: how far the entries of a resting copy are taken to be from the optimum's, on average."""
+
 
 class Copies:
     def __init__(self, problem: Problem, sensors: slice = slice(None)) -> None:
@@ -69,6 +72,23 @@ class Copies:
     def cost(self, copy: Floats) -> float:
         """Σ gᵢ (5a) at one copy."""
         return float(self._blocks.costs(self._stack(copy.ravel()[self._entry])).sum())
+
+    def gap(self, copies: Floats, subgradients: Floats) -> float:
+        """How far the cost at the mean x̄ of the 2n `copies` may be from the optimum x*.
+
+        With yᵢ a subgradient of fᵢ at xᵢ, convexity gives
+
+            Σ gᵢ(x*) ≥ Σ gᵢ(xᵢ) + Σ ⟨yᵢ, x̄ − xᵢ⟩ + ⟨Σ yᵢ, x* − x̄⟩.
+
+        The last term is large while the copies agree but creep together. It is taken at its worst within
+        `REACH`. The cones' share of the middle term counts either way, since x̄ may lie outside them.
+        """
+        n, (rows, columns) = self.problem.count, self.entries
+        mean, weighted = copies.mean(axis=0), subgradients * np.where(rows == columns, 1, 2)
+        slopes = np.einsum("fe,fe->f", weighted, mean - copies)
+        bound = self._blocks.costs(self._stack(copies[:n].take(self._cells))).sum() + slopes[:n].sum()
+        creep = np.abs(weighted.sum(axis=0)[columns >= self.problem.dimension]).sum()
+        return float(abs(self.cost(mean) - bound) + abs(slopes[n:].sum()) + REACH * creep)
 
     def positions(self, copies: Floats) -> Floats:
         """Where each sensor holds itself to be: its own row of X, averaged over its two `copies`."""

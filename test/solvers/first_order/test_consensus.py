@@ -7,7 +7,7 @@ import pytest
 
 from snl_ros import solvers
 from snl_ros.evaluation.measures import relative_error
-from snl_ros.evaluation.networks import linked, splitting_network, within
+from snl_ros.evaluation.networks import linked, splitting_network, swarm, within
 from snl_ros.model import Settings, WarmStart
 from snl_ros.model.settings.first_order import AdmmOptions, SplittingOptions
 from snl_ros.solvers import admm, splitting
@@ -17,6 +17,9 @@ from snl_ros.solvers.first_order.weights import design
 from snl_ros.solvers.node_blocks import lifted, node_blocks, project_psd
 
 BOTH = ["splitting", "admm"]
+AT_REST = {"gap": 1e9}
+"""Stop once the copies agree and rest, however far from the optimum."""
+
 SETTLING = {"splitting": {"alpha": 0.1, "tolerance": 1e-6}, "admm": {"alpha": 0.5, "tolerance": 1e-6}}
 
 
@@ -91,6 +94,27 @@ def test_the_limit_is_cvxpys_optimum_of_node_sdp(solver, options):
     assert solution.positions == pytest.approx(reference.positions, abs=2e-3)
 
 
+@pytest.mark.parametrize(("solver", "gap"), [("splitting", 1e-3), ("admm", 0.05)])
+def test_converged_means_within_the_gap_of_the_optimums_cost(solver, gap):
+    problem = swarm(6, 4, neighbours=4, seed=5).problem
+    optimum, solution = solve(problem, "node_sdp").cost, solve(problem, solver, gap=gap)
+    assert solution.converged
+    assert abs(solution.cost / optimum - 1) <= solution.details["gap"] < gap
+
+
+def test_copies_that_agree_but_still_creep_have_not_converged():
+    problem = swarm(20, 5, seed=1).problem
+    resting = solve(problem, "splitting", **AT_REST)
+    assert resting.details["gap"] > resting.cost / solve(problem, "node_sdp").cost - 1 > 0.002
+    assert not solve(problem, "splitting", WarmStart(resting.positions, resting.state)).converged
+
+
+def test_exact_ranges_converge_although_their_optimum_costs_nothing():
+    solution = solve(splitting_network(4, 5, radius=2, noise_factor=0).problem, "splitting")
+    assert solution.converged
+    assert solution.cost < 1e-3
+
+
 def test_on_the_papers_networks_the_splitting_is_ahead_of_admm():
     network = splitting_network()
     settings = Settings(
@@ -111,10 +135,10 @@ def test_early_stopping_comes_a_hundred_iterations_after_the_lowest_cost():
 @pytest.mark.parametrize("solver", BOTH)
 def test_the_inner_state_saves_iterations_over_the_positions_alone(solver):
     problem = noisy().problem
-    last = solve(problem, solver)
+    last = solve(problem, solver, **AT_REST)
     drifted = replace(problem, distance=problem.distance * 1.0001)
     plain, resumed = (
-        solve(drifted, solver, WarmStart(last.positions, state)) for state in (None, last.state)
+        solve(drifted, solver, WarmStart(last.positions, state), **AT_REST) for state in (None, last.state)
     )
     assert resumed.converged
     assert resumed.iterations < plain.iterations / 3
@@ -123,10 +147,10 @@ def test_the_inner_state_saves_iterations_over_the_positions_alone(solver):
 @pytest.mark.parametrize("solver", BOTH)
 def test_the_state_follows_the_ids_when_the_sensors_are_renumbered(solver):
     problem = noisy().problem
-    last = solve(problem, solver)
+    last = solve(problem, solver, **AT_REST)
     new = np.r_[np.arange(7)[::-1], 7:11]
     renumbered = replace(problem, ends=np.sort(new[problem.ends]), ids=tuple(np.array(problem.ids)[new]))
-    resumed = solve(renumbered, solver, WarmStart(last.positions[::-1], last.state))
+    resumed = solve(renumbered, solver, WarmStart(last.positions[::-1], last.state), **AT_REST)
     assert resumed.converged
     assert resumed.iterations < last.iterations / 5
 
