@@ -148,3 +148,12 @@ def test_running_out_of_iterations_is_reported():
     settings = SCHATTEN.updated({"schatten.max_iterations": 3})
     solution = solvers.solve(unit_disk(6, 4, 2).problem, settings)
     assert (solution.iterations, solution.converged) == (3, False)
+
+
+def test_it_leaves_by_17_once_the_cost_is_provably_below_epsilon():
+    problem = unit_disk(6, 4, 2).problem
+    problem = replace(problem, sigma=np.full(len(problem.ends), 0.01))
+    faint, usual = (solvers.solve(problem, SCHATTEN.updated({"schatten.weight": mu})) for mu in (1e-6, 10))
+    assert (faint.details["exit"], usual.details["exit"]) == ("optimal", "critical")
+    assert faint.converged
+    assert faint.cost < SCHATTEN.schatten.tolerance < usual.cost

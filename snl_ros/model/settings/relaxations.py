@@ -35,7 +35,7 @@ class SchattenOptions(Group):
         choices=("exact", "squares"),
     )
     weight: float = setting(10.0, "μ, the weight of the Schatten term in the noisy form.", low=1e-9, high=1e9)
-    tolerance: float = setting(1e-2, "ε: stop at an ε-first-order critical point.", low=1e-5, high=0.5)
+    tolerance: float = setting(1e-2, "ε: stop at an ε-critical or ε-optimal point.", low=1e-5, high=0.5)
     max_iterations: int = setting(1000, "Most iterations in one solve.", low=1)
 
 
@@ -43,8 +43,9 @@ class SchattenOptions(Group):
 class RankOneOptions(Group):
     start: str = setting(
         "eigenvector",
-        "What is read from the relaxation: its leading eigenvector, or its first column.",
-        choices=("eigenvector", "column"),
+        "What is read from the relaxation: its leading eigenvector times √λ (`nearest`), times λ (`printed`) "
+        "or both, of which the better descent wins; or its first column.",
+        choices=("eigenvector", "column", "nearest", "printed"),
     )
     descent: str = setting(
         "curvature",

@@ -23,7 +23,11 @@ def rank_one_matrix(positions: Floats, excess: Floats) -> Floats:
     return matrix
 
 
-def eigenvector_start(matrix: Floats) -> Floats:
-    """(4.12): the stacked positions of the nearest matrix of rank 1. The eigenvector is scaled by √λ."""
+def eigenvector_start(matrix: Floats, power: float = 0.5) -> Floats:
+    """The stacked positions in λᵖᵒʷᵉʳ·v, for the leading eigenvalue λ and its unit eigenvector v.
+
+    √λ gives the nearest matrix of rank 1, which (4.10) asks for. (4.12) prints λ: the same layout, blown up.
+    That is further from the truth, but a descent from outside folds less often.
+    """
     values, vectors = np.linalg.eigh(matrix)
-    return np.copysign(np.sqrt(values[-1]), vectors[0, -1]) * vectors[1:, -1]
+    return np.copysign(values[-1] ** power, vectors[0, -1]) * vectors[1:, -1]

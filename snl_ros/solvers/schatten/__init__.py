@@ -39,7 +39,7 @@ MOST_NOISE = 0.05
 
 
 def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
-    """The cost is π in the unit box. The details add the `fit` that was used and the `potentials`.
+    """The cost is π in the unit box. The details add the `fit`, the `potentials` and the `exit`.
 
     Ranges without a sigma get the misfit of the exact form or, through the state, of the last tick.
     """
@@ -80,11 +80,12 @@ def _reduce(
     costs, potentials = zip(*history)
     lifted = last.factors[0] @ last.factors[0].T
     details = {"fit": "exact" if sigma is None else "squares", "potentials": potentials}
+    details["exit"] = "optimal" if last.optimal else "critical" if last.critical else "none"
     solution = Solution(
         lifting.unfolded(problem, lifted, warm)[0],
         iterations=len(costs) - 1,
         cost=last.cost,
-        converged=last.critical,
+        converged=last.critical or last.optimal,
         costs=costs[1:],
         details=lifting.report(problem, lifted) | details,
     )

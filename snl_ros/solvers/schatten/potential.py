@@ -2,7 +2,8 @@
 
     minimise π(W) = tr(CW) + μ Σ λᵢ(W)ᵖ   over W ⪰ 0 on an affine set
 
-It lowers φ = ρ log π − log det W along the direction (25), until Case 2 finds an ε-critical point.
+It lowers φ = ρ log π − log det W along the direction (25), until Case 2 finds an ε-critical point or (17)
+an ε-optimal one.
 Here W is block diagonal: the lifted matrix Z, and a 2×2 block for each link.
 
 Departures, none of which changes a direction or the stopping rule:
@@ -68,10 +69,12 @@ class Iterate:
     """φ, counted from the start. A constant in each stage joins it to the one before."""
     critical: bool
     """Case 2 holds, in the last stage."""
+    optimal: bool
+    """(17) holds, which proves that π ≤ ε."""
 
 
 def descend(programme: Programme, factors: Blocks, tolerance: float) -> Iterator[Iterate]:
-    """The strictly feasible start, and then each iterate up to a `tolerance`-first-order critical point.
+    """The strictly feasible start, and then each iterate up to one that is `tolerance`-critical or -optimal.
 
     It ends sooner if rounding errors stop the potential from falling.
     """
@@ -87,8 +90,9 @@ def descend(programme: Programme, factors: Blocks, tolerance: float) -> Iterator
             if not critical or rho == last_rho:
                 break
             rho = min(rho * STAGE_RATIO, last_rho)
-        yield Iterate(factors, cost, potential, critical)
-        if critical:
+        optimal = _is_optimal(programme, factors, cost, last_rho, tolerance)
+        yield Iterate(factors, cost, potential, critical, optimal)
+        if critical or optimal:
             return
         values = np.concatenate([np.linalg.eigvalsh(block).ravel() for block in step])
         length = _step_length(values)
@@ -108,6 +112,14 @@ def _rho_range(programme: Programme, tolerance: float) -> tuple[float, float]:
     vanishing = order - programme.corners[0] - programme.corners[1] * links
     last = (order + np.sqrt(order)) / min(programme.p, tolerance)
     return min(vanishing + FIRST_EXCESS * np.sqrt(vanishing), last), last
+
+
+def _is_optimal(programme: Programme, factors: Blocks, cost: float, rho: float, tolerance: float) -> bool:
+    """(17): φ ≤ (ρ − n/p) log ε + (n/p) log(μn), with the paper's own ρ and its φ = ρ log π − log det W."""
+    diagonal = np.concatenate([np.diagonal(factor, axis1=-2, axis2=-1).ravel() for factor in factors])
+    order, potential = len(diagonal), rho * np.log(cost) - 2 * np.log(diagonal).sum()
+    share = order / programme.p
+    return bool(potential <= (rho - share) * np.log(tolerance) + share * np.log(programme.weight * order))
 
 
 def _objective(programme: Programme, factors: Blocks) -> tuple[float, Blocks]:

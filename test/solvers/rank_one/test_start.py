@@ -1,10 +1,14 @@
+from itertools import product
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
+from snl_ros import solvers
 from snl_ros.evaluation.networks import unit_disk
 from snl_ros.model import Settings
 from snl_ros.solvers import rank_one
+from snl_ros.solvers.parts import placeable
 from snl_ros.solvers.rank_one.start import eigenvector_start, rank_one_matrix
 from snl_ros.solvers.relaxation import biswas_ye, lifting
 
@@ -36,3 +40,20 @@ def test_both_starts_come_from_an_optimum_of_the_relaxation_at_its_full_size(dim
 def test_the_eigenvector_start_of_a_rank_one_matrix_is_its_own_vector():
     vector = np.array([1, -3, 0.5, 2, -7])
     assert eigenvector_start(np.outer(vector, vector)) == pytest.approx(vector[1:])
+    assert eigenvector_start(np.outer(vector, vector), 1) == pytest.approx(
+        np.linalg.norm(vector) * vector[1:]
+    )
+
+
+def test_of_the_two_scalings_of_the_eigenvector_the_lower_descent_wins():
+    winners = set()
+    for seed, shape in product(range(5), [(20, 3, 0.35), (25, 4, 0.4)]):
+        problem = placeable(unit_disk(*shape, noise_factor=0.1, seed=seed).problem).problem
+        cost = {
+            start: solvers.solve(problem, Settings(solver="rank_one").updated({"rank_one.start": start})).cost
+            for start in ("nearest", "printed", "eigenvector")
+        }
+        assert cost.pop("eigenvector") == pytest.approx(min(cost.values()))
+        if max(cost.values()) > 1.1 * min(cost.values()):
+            winners.add(min(cost, key=cost.get))
+    assert winners == {"nearest", "printed"}
