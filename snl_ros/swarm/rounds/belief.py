@@ -6,9 +6,9 @@ import math
 from statistics import median
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from ...model import Floats, Status
+from ...quality.verdict import sigma_limit
 from ..fix import Fix
 from ..packet import key_of
 from ..site import Site
@@ -29,7 +29,7 @@ class Belief:
         self.drift = 0.0
         """The most by which a range anywhere in the group has left its prediction, beyond its noise. It
         spreads to all, because robots that move together see no change in the ranges between them."""
-        self._max_sigma = site.settings.max_sigma or max(1.0, 0.05 * pdist(site.points).max(initial=0))
+        self._max_sigma = sigma_limit(site.settings, site.points)
         # A moving robot turns away from any prediction, so none of its miss is put down to noise.
         self._allowance = 0.0 if group.velocities.any() else NOISE_SIGMAS
         self._expected = _expected(group, sensor)

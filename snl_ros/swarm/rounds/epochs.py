@@ -33,7 +33,8 @@ class Epochs:
     ) -> None:
         self._name, self._settings, self._peers, self._counts = name, settings, peers, counts
         radio = settings.radio
-        self._rules = Rules(dimension, settings.bounds, radio.robust, radio.offset is not None)
+        known = radio.offset is not None, radio.scale is not None
+        self._rules = Rules(dimension, settings.bounds, radio.robust, *known, settings.max_sigma)
         self.call: RollCall | None = None
         self.called_at = -math.inf
         self.tag = 0

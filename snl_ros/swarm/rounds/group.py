@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model import Estimates, Floats, Positions, Problem, Ranges, Settings, Solution, natural_key
-from ...model.settings.tracking import Bounds
+from ...model.settings.tracking import Bounds, Radio
 from ...quality import build_problem, judge
 from ...solvers.first_order.graph import incidence
 from ...solvers.geometry import finite_rows
@@ -31,6 +31,8 @@ class Rules(NamedTuple):
     bounds: Bounds
     robust: bool
     offset_known: bool
+    scale_known: bool
+    max_sigma: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +65,9 @@ def group_of(members: tuple[bytes, ...], rules: Rules) -> Group:
     """Cached for a replay, where the agents of a group all ask the same in one process."""
     d = rules.dimension
     reports = sorted((decode_report(data, d) for data in members), key=lambda each: natural_key(each.name))
-    radio = {"radio.robust": rules.robust, "radio.offset": 0.0 if rules.offset_known else None}
-    settings = Settings(dimension=d, bounds=rules.bounds).updated(radio)
+    offset, scale = 0.0 if rules.offset_known else None, 1.0 if rules.scale_known else None
+    radio = Radio(offset=offset, scale=scale, robust=rules.robust)
+    settings = Settings(dimension=d, bounds=rules.bounds, radio=radio, max_sigma=rules.max_sigma)
     problem, keys, rates = _network(reports, settings)
     previous, before = np.full((len(reports), d), np.nan), np.zeros((len(reports), d))
     for row, report in enumerate(reports):
