@@ -26,6 +26,7 @@ COMMANDS = {
     "replay": "play a table, a log or a bag through the tracker",
     "simulate": "write a data set with its truth",
     "evaluate": "score estimates against the truth, and write a report",
+    "compare": "run several solvers on one input, or on generated networks, and tabulate them",
     "inspect": "list what a bag or a table holds, and print the config that reads it",
     "plan": "map the accuracy that a layout of anchors can give",
 }

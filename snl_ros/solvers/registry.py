@@ -16,9 +16,13 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +42,29 @@ class _Kept:
     state: Any
 
 
+class Call(NamedTuple):
+    """One answer of a paper's method."""
+
+    iterations: int
+    converged: bool
+    seconds: float
+    """Of CPU time."""
+
+
+_calls: ContextVar[list[Call] | None] = ContextVar("calls", default=None)
+
+
+@contextmanager
+def observed() -> Iterator[list[Call]]:
+    """A list that gains each answer of a paper's method within the block, also those inside a tracker."""
+    calls: list[Call] = []
+    token = _calls.set(calls)
+    try:
+        yield calls
+    finally:
+        _calls.reset(token)
+
+
 def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -> Solution:
     """The selected method's answer in the problem's own frame, or a `SolverError` that names another."""
     if warm is not None and np.shape(warm.positions) != (problem.count, problem.dimension):
@@ -53,12 +80,14 @@ def solve(problem: Problem, settings: Settings, warm: WarmStart | None = None) -
     if not problem.count:
         return Solution(np.empty((0, problem.dimension)), iterations=0, cost=0.0, converged=True)
     traits: Traits = _module(settings.solver).TRAITS
-    part = placeable(problem)
+    started, part = time.process_time(), placeable(problem)
     _check_problem(part.problem, settings.solver, traits)
     guess = np.full((problem.count, problem.dimension), np.nan) if warm is None else warm.positions
     solution = _in_unit_box(part.problem, settings, guess[part.sensors], warm and warm.state)
     if settings.refine:
         solution = _refined(part.problem, solution)
+    if (calls := _calls.get()) is not None:
+        calls.append(Call(solution.iterations, solution.converged, time.process_time() - started))
     return _for_whole(part, solution, traits)
 
 
