@@ -1,14 +1,17 @@
 """Tables 3 and 4 and Figure 3 of Gur, Sabach and Shtern. The error is the root of the sum over sensors.
 
-Table 3 and the figure need the Stanford networks in `$SNL_DATA`. Table 4 depends much on the one network
-drawn for each row, so it also runs on the authors' own if `SNL_AM_DATA` names the `dataset` folder of
-github.com/eyalgur1/Sensor_Network_Localization.
+Table 3 and the figure need the Stanford networks in `$SNL_DATA`. Table 4 depends much on the network
+drawn, so each row has several. It also runs on the authors' own if `SNL_AM_DATA` names the `dataset`
+folder of github.com/eyalgur1/Sensor_Network_Localization.
 """
 
 from __future__ import annotations
 
 import os
+import time
+import timeit
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +23,14 @@ from snl_ros.evaluation.cramer_rao import cramer_rao
 from snl_ros.evaluation.measures import root_sum_error, stress
 from snl_ros.evaluation.networks import Network, am_network, linked
 from snl_ros.formats.tables import read_positions, read_ranges
+from snl_ros.model import Problem
+from snl_ros.model.settings.first_order import AmOptions
+from snl_ros.solvers import am
+from snl_ros.solvers.geometry import adjacency
+from snl_ros.swarm.rounds.alternating import moved
 
 from ..common import data_folder, table
-from .runs import connected, mean_seconds, run_solver
+from .runs import connected, median_seconds, run_solver, spread
 
 METHODS: dict[str, dict[str, Any]] = {
     "centralized": {},
@@ -53,6 +61,11 @@ TABLE_4 = [
 ]
 """Nodes, anchors, radius, the authors' file, the errors of the first three `METHODS`, the first's seconds."""
 
+PARALLEL = [(1000, 20, 0.061, 0.19, 6.97), (2000, 40, 0.043, 0.26, 19.15), (3000, 60, 0.035, 0.30, 32.25)]
+"""Nodes, anchors, radius, and the paper's parallel and sequential seconds for the coloured method."""
+
+PAPER_ITERATIONS = 1000
+
 CLUSTER_COUNTS = (1, 2, 10, 50, 100, 980)
 
 
@@ -66,15 +79,21 @@ def run(quick: bool) -> Iterator[str]:
     else:
         yield "Table 3 and the sweep of clusters are left out: SNL_DATA names no folder."
     yield "Random networks (Table 4), as paper / ours:"
-    yield _table_4(TABLE_4[:1] if quick else TABLE_4, draws=1 if quick else 2)
+    yield _table_4(TABLE_4[:1] if quick else TABLE_4, quick)
+    yield "Seconds for 1,000 iterations of the coloured method (Table 4):"
+    yield _parallel_times(PARALLEL[:1] if quick else PARALLEL, networks=1 if quick else 3)
 
 
 def _measure(network: Network, draws: int, solver: str, **options: Any) -> tuple[float, float, float]:
-    """The error, mean cost and mean seconds over draws of the noise."""
+    """The error, mean cost and seconds over draws of the noise."""
     drawn = [network.redrawn(seed) for seed in range(draws)]
     runs = [run_solver(noisy, solver, **options) for noisy in drawn]
     cost = np.mean([stress(noisy.problem, run.positions) for noisy, run in zip(drawn, runs)])
-    return root_sum_error(np.array([run.positions for run in runs]), network.truth), cost, mean_seconds(runs)
+    return (
+        root_sum_error(np.array([run.positions for run in runs]), network.truth),
+        cost,
+        median_seconds(runs),
+    )
 
 
 def _table_3(networks: dict[str, Network], draws: int) -> str:
@@ -100,26 +119,52 @@ def _cluster_sweep(network: Network, draws: int) -> str:
     return table(["Start \\ clusters", *map(str, CLUSTER_COUNTS)], rows)
 
 
-def _table_4(sizes: list[Any], draws: int) -> str:
+def _table_4(sizes: list[Any], quick: bool) -> str:
     rows, methods, authors = [], list(METHODS)[:3], os.environ.get("SNL_AM_DATA")
     for nodes, anchors, radius, file, paper_errors, paper_seconds in sizes:
-        networks = {"generated": connected(am_network(nodes, anchors, radius))}
+        seeds = range(1 if quick else 5 if nodes < 2000 else 3)
+        sources = {
+            str(len(seeds)): [connected(am_network(nodes, anchors, radius, seed=seed)) for seed in seeds]
+        }
         if authors and file:
-            networks["authors'"] = _authors_network(Path(authors) / f"{file}.mat", 0.07 * radius)
-        for source, network in networks.items():
-            ours = [_measure(network, draws, "am", **METHODS[method]) for method in methods]
-            errors = [f"{paper:.3g} / {error:.3g}" for paper, (error, _, _) in zip(paper_errors, ours)]
-            seconds = f"{paper_seconds:.3g} / {ours[0][2]:.1f}"
-            rows.append(
-                [
-                    f"{nodes}, {anchors}, {radius}",
-                    source,
-                    *errors,
-                    _measure(network, draws, "auto")[0],
-                    seconds,
-                ]
+            sources["authors'"] = [_authors_network(Path(authors) / f"{file}.mat", 0.07 * radius)]
+        for source, networks in sources.items():
+            draws = 2 if source == "authors'" else 1
+            ours = np.array(
+                [[_measure(net, draws, "am", **METHODS[each]) for net in networks] for each in methods]
             )
-    return table(["Nodes, anchors, radius", "Network", *methods, "`auto`", "centralized, s"], rows)
+            errors = [f"{paper:.3g} / {spread(found)}" for paper, found in zip(paper_errors, ours[:, :, 0])]
+            auto = spread([_measure(network, draws, "auto")[0] for network in networks])
+            seconds = f"{paper_seconds:.3g} / {np.median(ours[0, :, 2]):.1f}"
+            rows.append([f"{nodes}, {anchors}, {radius}", source, *errors, auto, seconds])
+    return table(["Nodes, anchors, radius", "Networks", *methods, "`auto`", "centralized, s"], rows)
+
+
+def _parallel_times(sizes: list[Any], networks: int) -> str:
+    rows = []
+    for nodes, anchors, radius, *paper in sizes:
+        problems = [
+            connected(am_network(nodes, anchors, radius, seed=seed)).problem for seed in range(networks)
+        ]
+        colours, parallel, sequential = zip(*map(_times, problems))
+        rows.append([f"{nodes:,}", spread(colours), paper[0], spread(parallel), paper[1], spread(sequential)])
+    return table(["Nodes", "Colours", "Parallel, paper", "ours", "Sequential, paper", "ours"], rows)
+
+
+def _times(problem: Problem) -> tuple[int, float, float]:
+    """The colours, and the seconds of the coloured method if each sensor computes its own step.
+
+    As in section 6, sensors of one colour work at once and take as long as the slowest. Messages are free.
+    """
+    labels = am.clustering(problem, AmOptions(clustering="coloured"), np.random.default_rng(0))
+    nodes = np.concatenate([am.random_start(problem, np.random.default_rng(0)), problem.anchors])
+    graph, seconds = adjacency(len(nodes), problem.ends, problem.distance), np.zeros(problem.count)
+    for sensor in range(problem.count):
+        links = graph[[sensor]]
+        step = partial(moved, nodes[sensor], nodes[links.indices], nodes[links.indices], links.data[:, None])
+        seconds[sensor] = min(timeit.repeat(step, timer=time.process_time, repeat=3, number=5)) / 5
+    slowest = [seconds[labels == colour].max() for colour in np.unique(labels)]
+    return len(slowest), PAPER_ITERATIONS * sum(slowest), PAPER_ITERATIONS * seconds.sum()
 
 
 def _stanford(folder: Path, noise: float) -> Network:

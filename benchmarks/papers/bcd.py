@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from snl_ros.evaluation.measures import rmsd
 from snl_ros.evaluation.networks import bcd_network
 
 from ..common import table
-from .runs import connected, mean_seconds, run_solver
+from .runs import connected, median_seconds, run_solver, spread
 
 NOISE_FACTORS = (0.0, 0.1, 0.2)
 
@@ -48,20 +46,32 @@ MAX_AUTO_LINKS = 2_000_000
 
 
 def run(quick: bool) -> Iterator[str]:
-    header = ["Sensors", "Radius", "Noise", "Paper", "`bcd`", "`auto`", "Paper, s", "`bcd`, s", "`auto`, s"]
+    header = [
+        "Sensors",
+        "Radius",
+        "Noise",
+        "Networks",
+        "Paper",
+        "`bcd`",
+        "`auto`",
+        "Paper, s",
+        "`bcd`, s",
+        "`auto`, s",
+    ]
     for dimension, sizes in PAPER.items():
         rows = []
         for count, radius, errors, times in sizes[:1] if quick else sizes:
             for noise, error, seconds in zip(NOISE_FACTORS, errors, times):
-                ours, auto = _measure(count, radius, noise, dimension, 1 if quick else SEEDS[count])
-                errors_and_times = f"{error:.2e}", ours[0], auto[0], seconds, ours[1], auto[1]
-                rows.append([f"{count:,}", radius or "sparse", noise, *errors_and_times])
+                seeds = 1 if quick else SEEDS[count]
+                ours, auto = _measure(count, radius, noise, dimension, seeds)
+                errors_and_times = error, ours[0], auto[0], seconds, ours[1], auto[1]
+                rows.append([f"{count:,}", radius or "sparse", noise, seeds, *errors_and_times])
         yield f"RMSD in {dimension}-D (Table {dimension - 1}):"
         yield table(header, rows)
 
 
 def _measure(count: int, radius: float | None, noise: float, dimension: int, seeds: int) -> list[Any]:
-    """The mean RMSD and seconds of `bcd`, and of `auto`."""
+    """The RMSD and seconds of `bcd`, and of `auto`."""
     networks = [
         connected(bcd_network(count, noise, dimension=dimension, radius=radius, seed=seed))
         for seed in range(seeds)
@@ -72,6 +82,6 @@ def _measure(count: int, radius: float | None, noise: float, dimension: int, see
             results.append((None, None))
             continue
         runs = [run_solver(network, solver) for network in networks]
-        error = np.mean([rmsd(run.positions, network.truth) for run, network in zip(runs, networks)])
-        results.append((f"{error:.2e}", round(mean_seconds(runs), 1)))
+        errors = [rmsd(run.positions, network.truth) for run, network in zip(runs, networks)]
+        results.append((spread(errors), round(median_seconds(runs), 1)))
     return results

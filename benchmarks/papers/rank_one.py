@@ -14,6 +14,7 @@ from snl_ros.model import Floats, Problem, Settings, Solution, WarmStart
 from snl_ros.solvers.parts import placeable
 
 from ..common import table, timed
+from .runs import spread
 
 Shape = tuple[int, int, float, float]
 """Sensors, anchors, radio range and noise factor."""
@@ -85,36 +86,32 @@ class Trial:
 
 def run(quick: bool) -> Iterator[str]:
     yield "### López: the descents (Tables 7.1 and 7.2)"
-    yield _descents(DESCENT_SHAPES[:2] if quick else DESCENT_SHAPES * 3)
+    yield _descents(DESCENT_SHAPES[:2] if quick else DESCENT_SHAPES * 7)
     yield "### López: the whole procedure (Table 7.3)"
     header = ["n, m, rr, nf", "SDP2, thesis", "SDP2, ours", "Curvature, thesis", "`rank_one`"]
-    header += ["From `auto`", "RMSD, `rank_one`", "RMSD, `auto`", "Seconds, `rank_one`"]
+    header += ["Its median (range)", "From `auto`", "RMSD, `rank_one`", "RMSD, `auto`", "Seconds, `rank_one`"]
     yield table(
-        header, (_row(shape, 3 if quick else 20) for shape in list(TABLE_7_3)[: 2 if quick else None])
+        header, (_row(shape, 3 if quick else 10) for shape in list(TABLE_7_3)[: 2 if quick else None])
     )
 
 
 def _descents(shapes: list[Shape]) -> str:
-    results: dict[str, list[tuple[float, float, int]]] = {name: [] for name in DESCENTS}
+    results: dict[str, list[tuple[float, float, float, int]]] = {name: [] for name in DESCENTS}
     for seed, shape in enumerate(shapes):
         trial = Trial(shape, seed)
-        starts = trial.solve("sdp"), trial.solve("rank_one", descent="none")
+        own = [trial.solve("rank_one", descent="none", start=start) for start in ("printed", "nearest")]
+        starts = trial.solve("sdp"), *own
         for name, (options, *_) in DESCENTS.items():
-            from_sdp, from_own = (trial.descend(start.positions, **options) for start in starts)
-            results[name].append((trial.accuracy(from_sdp), trial.accuracy(from_own), from_own.iterations))
+            ends = [trial.descend(start.positions, **options) for start in starts]
+            from_sdp, printed, nearest = map(trial.accuracy, ends)
+            results[name].append((from_sdp, printed, min(printed, nearest), ends[1].iterations))
     rows = []
     for name, (_, table_7_1, table_7_2) in DESCENTS.items():
-        sdp, own, steps = np.transpose(results[name])
-        rows.append([name, table_7_1, sdp.mean(), table_7_2, own.mean(), int(np.median(steps))])
-    header = [
-        "Descent",
-        "From `sdp`, thesis",
-        "ours",
-        "From the rank 1 start, thesis",
-        "ours",
-        "Median steps",
-    ]
-    return table(header, rows)
+        sdp, printed, both, steps = np.transpose(results[name])
+        means = table_7_1, sdp.mean(), table_7_2, printed.mean(), both.mean()
+        rows.append([name, *means, spread(both.round(3) + 0), int(np.median(steps))])
+    header = ["Descent", "From `sdp`, thesis", "ours", "From the rank 1 start, thesis", "ours, as printed"]
+    return table([*header, "ours, both starts", "Its median (range)", "Median steps"], rows)
 
 
 def _row(shape: Shape, draws: int) -> list[Any]:
@@ -125,7 +122,14 @@ def _row(shape: Shape, draws: int) -> list[Any]:
         ends = trial.descend(trial.solve("sdp").positions, **STEEPEST), ours, trial.descend(auto.positions)
         errors = rmsd(ours.positions, trial.truth), rmsd(auto.positions, trial.truth)
         results.append([*map(trial.accuracy, ends), *errors, seconds])
-    means, spreads = np.mean(results, axis=0), np.std(results, axis=0, ddof=1) / np.sqrt(draws)
-    sdp2, own, from_auto = (f"{mean:.3f} ± {spread:.3f}" for mean, spread in zip(means[:3], spreads))
+    sdp2, own, from_auto, *rest = np.transpose(results)
     thesis_sdp2, thesis_own = map(str, TABLE_7_3[shape])
-    return [", ".join(map(str, shape)), thesis_sdp2, sdp2, thesis_own, own, from_auto, *means[3:]]
+    means = (
+        thesis_sdp2,
+        sdp2.mean(),
+        thesis_own,
+        own.mean(),
+        spread(own.round(3) + 0),
+        f"{from_auto.mean():.3f}",
+    )
+    return [", ".join(map(str, shape)), *means, *np.median(rest, axis=1)]

@@ -35,11 +35,11 @@ def connected(network: Network) -> Network:
     return Network(part.problem, network.truth[part.sensors], network.sigma[part.links])
 
 
-def mean_seconds(runs: list[Run]) -> float:
-    return float(np.mean([run.seconds for run in runs]))
+def median_seconds(runs: list[Run]) -> float:
+    return float(np.median([run.seconds for run in runs]))
 
 
 def spread(values: Sequence[float]) -> str:
     """The median and, of several values, their range."""
     low, middle, high = np.percentile(values, [0, 50, 100])
-    return f"{middle:.3g} ({low:.3g} to {high:.3g})" if len(values) > 1 else f"{middle:.3g}"
+    return f"{middle:.3g} ({low:.2g} to {high:.2g})" if len(values) > 1 else f"{middle:.3g}"

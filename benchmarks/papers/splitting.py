@@ -21,7 +21,7 @@ from snl_ros.solvers.first_order.copies import Copies
 from snl_ros.solvers.splitting import Splitting
 
 from ..common import table, timed
-from .runs import mean_seconds, run_solver
+from .runs import median_seconds, run_solver, spread
 
 SPLITTING = SplittingOptions(alpha=10.0, gamma=0.999)
 ADMM = AdmmOptions(alpha=150.0)
@@ -31,18 +31,18 @@ DESIGNS = ("sinkhorn", "fiedler", "resistance", "slem")
 
 
 def run(quick: bool) -> Iterator[str]:
-    networks = [splitting_network(seed=seed) for seed in range(2 if quick else 20)]
+    networks = [splitting_network(seed=seed) for seed in range(2 if quick else 10)]
     solvers = ("node_sdp", "auto") if quick else ("node_sdp", "splitting", "auto")
     runs = {solver: [run_solver(network, solver) for network in networks] for solver in solvers}
     errors = {
-        solver: np.median([relative_error(run.positions, net.truth) for run, net in zip(done, networks)])
+        solver: [relative_error(run.positions, net.truth) for run, net in zip(done, networks)]
         for solver, done in runs.items()
     }
-    yield f"Median relative error over {len(networks)} networks, by iteration (Figure 1):"
-    yield _against_admm(networks, errors["node_sdp"])
+    yield f"Relative error over {len(networks)} networks, by iteration (Figure 1):"
+    yield _against_admm(networks, np.median(errors["node_sdp"]))
     yield "The same networks, with default settings:"
-    rows = [[f"`{solver}`", errors[solver], mean_seconds(runs[solver])] for solver in runs]
-    yield table(["Solver", "Median relative error", "Seconds"], rows)
+    rows = [[f"`{solver}`", spread(errors[solver]), median_seconds(runs[solver])] for solver in runs]
+    yield table(["Solver", "Relative error", "Seconds"], rows)
     few = networks[: 1 if quick else 4]
     yield f"Weight designs, from cold, over {len(few)} networks (Figure 2):"
     yield _designs(few)
@@ -71,10 +71,16 @@ def _against_admm(networks: list[Network], relaxation_error: float) -> str:
     rows = []
     for start, guess in guesses.items():
         for name, options in (("`splitting`", SPLITTING), ("`admm`", ADMM)):
-            curve = np.median([_errors(net, at, options)[0] for net, at in zip(networks, guess)], axis=0)
+            curves = np.array([_errors(net, at, options)[0] for net, at in zip(networks, guess)])
+            curve = np.median(curves, axis=0)
             reached = np.flatnonzero(curve <= relaxation_error) + 1
             rows.append(
-                [start, name, *(curve[k - 1] for k in ITERATIONS), reached[0] if len(reached) else None]
+                [
+                    start,
+                    name,
+                    *(spread(curves[:, k - 1]) for k in ITERATIONS),
+                    reached[0] if len(reached) else None,
+                ]
             )
     return table(["Start", "Method", *map(str, ITERATIONS), "Meets `node_sdp` at"], rows)
 
@@ -97,7 +103,7 @@ def _early_stopping(networks: list[Network], optima: list[Floats]) -> str:
     early = np.array([mean_distance(end.positions, net.truth) for end, net in zip(stopped, networks)])
     optimal = np.array([mean_distance(optimum, net.truth) for optimum, net in zip(optima, networks)])
     iterations = np.median([end.iterations for end in stopped])
-    row = ["64%", f"{np.mean(early < optimal):.0%}", early.mean(), optimal.mean(), iterations]
+    row = ["64%", f"{np.mean(early < optimal):.0%}", spread(early), spread(optimal), iterations]
     return table(
         ["Closer, paper", "Closer, ours", "Mean distance", "That of the optimum", "Median iterations"], [row]
     )
