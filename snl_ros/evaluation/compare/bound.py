@@ -35,7 +35,8 @@ def measured_bound(
     ranges: Ranges, anchors: Positions | None, settings: Settings, true: Trajectories, noise: float
 ) -> float:
     """`true` has the estimates' rows and frame. `noise` is for the ranges that have no sigma of their own."""
-    truth, squares = Sampler(true), [np.empty(0)]
+    truth = Sampler(true)
+    squares: list[Floats] = [np.empty(0)]
     times = np.unique(true.time[np.isfinite(true.time)])
     for time in [math.nan] if truth.fixed else times[:: len(times) // INSTANTS + 1]:
         recent = ranges if truth.fixed else ranges[(ranges.time <= time) & (ranges.time > time - LINK_S)]

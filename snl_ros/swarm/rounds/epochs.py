@@ -14,6 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...model import Floats, Settings
+from ...model.limits import MAX_COORDINATE_M
 from .group import Group, Rules, group_of
 from .peers import Peers
 from .roll_call import RollCall
@@ -121,3 +122,5 @@ class Epochs:
     def _remember(self, position: Floats, group: Group) -> None:
         velocity = group.velocities[group.names.index(self._name)]
         self.motion, self._motion_at = np.stack([position, velocity]), self.called_at
+        if not np.abs(self.motion).max() < MAX_COORDINATE_M:  # Absurd ranges threw it off, so it starts anew.
+            self.motion, self.finished = self.motion[:0], None

@@ -62,7 +62,9 @@ class Trends:
             length, rate = _line(times - time, lengths)
             noise, spread = self.noise(name, site), math.sqrt(len(times) * times.var())
             stated = noise if sigmas[-1] or site.settings.radio.sigma else 0.0
-            rate_sigma = noise / spread if len(times) >= SPIKE_PROOF else 0.0
+            # A spike among a new link's few ranges does tilt the line, and then shows in its scatter.
+            scatter = max(noise, float(np.std(lengths - rate * (times - time))))
+            rate_sigma = scatter / spread if len(times) >= SPIKE_PROOF else 0.0
             values = max(length, SHORTEST_RANGE_M), stated, rate, rate_sigma
             rows.append((key_of(name), *np.clip(values, -MAX_RANGE_M, MAX_RANGE_M)))
         return np.array(rows, LINK)

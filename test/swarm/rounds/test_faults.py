@@ -115,6 +115,17 @@ def test_on_moving_robots_the_velocity_is_the_better_warm_start():
     assert rmse["velocity"] < min(rmse["previous"], 0.15)
 
 
+def test_spikes_and_a_corrupt_range_do_not_throw_standing_robots():
+    simulation = Simulation(Scenario(robots=3, anchors=4, dimension=2, speed=0, spikes=0.05))
+    swarm = Swarm(Settings().updated({"swarm.solver": "admm", "swarm.loss": 0.2}), simulation.anchors)
+    swarm.add_ranges(simulation.ranges(0, 7))
+    swarm.add_ranges(Ranges.of([("101", "102", 5e6, np.nan, 3.05)]))
+    rows = [swarm.step(tick / 10) for tick in range(1, 70)][30:]
+    errors = np.linalg.norm([row.positions - simulation.truth().coordinates for row in rows], axis=2)
+    assert errors.max() < 0.3
+    assert np.mean([status is Status.OK for row in rows for status in row.status]) > 0.7
+
+
 def test_a_group_without_anchors_says_why_it_is_not_solved(Standing):
     swarm = Standing("splitting", {"robots": ["s0", "s1", "s2", "s3"]}, **FULL)
     swarm.ranges = swarm.ranges[swarm.ranges.ends[:, 1] < 4]
