@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from snl_ros.formats.config import load_anchors, load_settings
-from snl_ros.formats.tables import read_positions
+from snl_ros.formats.tables import read_odometry, read_positions
 from snl_ros.solvers.geometry import rigid_fit
 
 FRAME = ("--origin", "101", "--x-axis", "102", "--y-side", "103")
@@ -69,3 +69,28 @@ def test_bad_options_leave_nothing_behind(snl, options, message):
     snl("simulate", "-o", "site", "--fixed")
     assert message in snl("solve", "site/ranges.csv", *options, "-o", "anchors.csv", status=2).err
     assert not Path("anchors.csv").exists()
+
+
+@pytest.mark.parametrize("source", [("drive/ranges.csv", "drive/odometry.csv"), ("drive/bag", "drive/bag")])
+def test_one_drive_gives_an_anchors_file_and_the_path(snl, source):
+    one = "--robots 1 --anchors 4 --dimension 2 --duration 25 --rate 4 --odometry --seed 3"
+    snl("simulate", "-o", "drive", "--bag", *one.split())
+    run = snl("solve", source[0], "--odometry", source[1], "--path", "path.csv", "-o", "anchors.csv")
+    anchors = read_positions("anchors.csv")
+    assert shape_error(anchors, read_positions("drive/anchors.csv")) < 0.2
+    assert (anchors.axis_sigma[:, 0] != anchors.axis_sigma[:, 1]).all()
+    assert read_odometry("path.csv")[-1].id == "101"
+    assert "the odometry: scale 1.0" in run.out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--path", "path.csv"], "need --odometry"),
+        (["--odometry", "o.csv", "--origin", "A"], "a frame needs all of"),
+        (["--odometry", "o.csv", "--truth", "t.csv"], "--truth has no use"),
+        (["--odometry", "o.csv", "--path", "out.csv"], "name the same file"),
+    ],
+)
+def test_options_that_do_not_suit_a_drive_are_refused(snl, options, message):
+    assert message in snl("solve", "r.csv", *options, "-o", "out.csv", status=2).err

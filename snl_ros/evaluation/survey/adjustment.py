@@ -1,6 +1,7 @@
 """Least squares on the links among anchors, with the frame's coordinates and the measured heights held.
 
 All links weigh the same: after many repeats, what is left of a link's error is its bias.
+`solvers.auto` cannot hold single coordinates, as a frame does, so this small fit is scipy's.
 """
 
 from __future__ import annotations

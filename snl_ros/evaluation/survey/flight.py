@@ -14,18 +14,12 @@ from ...model.ids import some
 from ..scoring.clocks import find_clock_offset
 from ..scoring.groups import rows_by
 from ..scoring.truth import Sampler
-from .multilateration import PLACE_SIGMA_M, Sightings, adjust, locate_alone
-from .result import POOR_SHARE, Survey, known_heights
-
-FEWEST_RANGES = 10
-"""An anchor with fewer is left out."""
+from .multilateration import Sightings, adjust, locate_alone
+from .result import FEWEST_RANGES, MISFIT, PLACE_SIGMA_M, POOR_SHARE, Survey, flagged, known_heights
 
 CLOCK_LINKS = 4
 CLOCK_RANGES = 150
 """The search for a clock offset looks at this many ranges, of that many of the busiest links."""
-
-MISFIT = 3.0
-"""A radio whose ranges fit this many times worse than the best one's does not stand still."""
 
 
 def survey_from_flight(
@@ -139,5 +133,5 @@ def _place(sightings: Mapping[str, Sightings], settings: Settings, warnings: lis
         (poor & ~mirrored, "the flight says little about"),
     ):
         if flags.any():
-            warnings.append(f"{problem} {some([name for name, flag in zip(ids, flags) if flag])}; {advice}")
+            warnings.append(f"{problem} {flagged(ids, flags)}; {advice}")
     return Survey.of(ids, fit.points, sigmas, fit.residual, warnings)

@@ -3,6 +3,9 @@
 A range is (1 + scale)·distance + offset + the anchor's own bias + an error that depends on the place.
 That last error does not average out while a robot hovers, so all of an anchor's ranges from one place
 share the weight of one.
+
+`estimation.point_fit` fits each point alone. Here the anchors share the offset and the scale, and may have a
+measured height, so they are fitted together.
 """
 
 from __future__ import annotations
@@ -13,33 +16,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
+from ...estimation.robust import Loss
 from ...model import Floats
 from ...model.settings.tracking import Radio
-from .result import OFFSET_SIGMA_M, RIVAL_COST, TAPE_SIGMA_M
-
-PLACE_M = 1.0
-"""Side of a place: about how far a robot moves before reflections and antenna patterns change."""
-
-PLACE_SIGMA_M = 0.15
-"""The least error assumed for a place. Its smooth part moves the anchor and leaves no residual to see."""
-
-BIAS_SIGMA_M = 0.1
-"""Of one anchor's own bias."""
+from ...solvers.auto.contest import CLOSE_CALL
+from .result import BIAS_SIGMA_M, KNOWN, MEDIAN_TO_SIGMA, OFFSET_SIGMA_M, PLACE_M, PLACE_SIGMA_M, TAPE_SIGMA_M
 
 SCALE_SIGMA = 0.02
 """Of the radios' common scale error."""
 
-KNOWN = 1e-6
-"""The sigma of an offset or a scale that a setting gives."""
-
 MOST_RANGES = 400
 """Of one anchor. More only average noise that is already far below the errors above."""
 
-MEDIAN_TO_SIGMA = 1.4826
-"""For the absolute values of Gaussian errors."""
-
-KNEE = 1.5
-"""Of the Cauchy loss, in sigmas: spikes and blocked paths lie beyond it."""
+KNEE = 1.0
+"""Of the loss, in sigmas: spikes and blocked paths lie beyond it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +80,7 @@ def locate_alone(anchor: Sightings, radio: Radio) -> tuple[Fit, Floats]:
     ]
     fits = [adjust([anchor], fit.points, radio, PLACE_SIGMA_M) for fit in rough]
     least = min(fit.cost for fit in fits)
-    rivals = np.array([fit.points[0] for fit in fits if fit.cost < least + RIVAL_COST])
+    rivals = np.array([fit.points[0] for fit in fits if fit.cost < least + CLOSE_CALL])
     best = max((fit for fit in fits if fit.cost < least + 1), key=lambda fit: fit.points[0, -1])
     return best, np.abs(rivals - best.points).max(axis=0)
 
@@ -127,8 +117,7 @@ def adjust(
     def loss(squares: Floats) -> Floats:
         """Its value and slope. A curvature of 0 makes each step one of reweighted least squares."""
         values = np.stack([squares, np.ones(len(squares)), np.zeros(len(squares))])
-        excess = squares[rows] / knee**2
-        values[:2, rows] = weight * knee**2 * np.log1p(excess), weight / (1 + excess)
+        values[:2, rows] = weight * np.array(Loss(np.ones(len(rows)), knee, knee)(np.sqrt(squares[rows])))
         return values
 
     found = least_squares(

@@ -10,18 +10,19 @@ import numpy as np
 from ...model import Floats, InputError, Positions, Ranges, Settings, Status
 from ...model.ids import some
 from ...quality import Located, locate
+from ...solvers.auto.contest import CLOSE_CALL
 from ...solvers.geometry import groups
 from ..plan import USUAL_SIGMA_M
 from ..stillness import motion_warnings
 from .adjustment import Adjustment, Fit
 from .frame import Frame, orient
-from .result import POOR_SHARE, RIVAL_COST, Survey, known_heights
-
-MOST_ANCHORS = 200
-"""The last fit is dense. A larger network is for `snl solve` with a few anchors given."""
+from .result import MOST_ANCHORS, POOR_SHARE, Survey, flagged, known_heights
 
 PRIOR_LINKS = 2
 """The usual noise counts as this many spare links, since a few anchors leave few residuals or none."""
+
+DISAGREEMENT = 9.0
+"""χ² that each spare height may add before it is at odds with the ranges: three sigma."""
 
 FLOOR_M = -0.3
 """An anchor lower than this is under the floor, even allowing for the survey's error."""
@@ -60,8 +61,7 @@ def survey(
         advice = "add links in other directions"
         if free[poor, 2:].any():
             advice = f"give measured heights (if all stand level, set dimension to 2), or {advice}"
-        names = some([name for name, flag in zip(ids, poor) if flag])
-        warnings.append(f"the ranges say little about {names}; {advice}")
+        warnings.append(f"the ranges say little about {flagged(ids, poor)}; {advice}")
     return Survey.of(ids, fit.points, sigmas, float(np.sqrt(np.mean(fit.residuals**2))), warnings)
 
 
@@ -95,7 +95,7 @@ def _shape(
         if missing := [name for name in frame.named if name not in left]:
             raise InputError(
                 f"the ranges among the anchors do not fix {some(missing)}; name other anchors for the frame, "
-                "or if the radios range only to robots, survey from a flight with --truth"
+                "or if the radios range only to robots, survey with --odometry or with --truth"
             )
     left_out = sorted(set(heard) - set(ids))
     warnings = [f"left out, with too few links to fix them: {some(left_out)}"] if left_out else []
@@ -111,7 +111,7 @@ def _fit(
     prior = PRIOR_LINKS * (settings.radio.sigma or USUAL_SIGMA_M) ** 2
     least = float(np.sum((problem.residuals(shape.solution.positions) - found) ** 2))
     variance = (least + prior) / (spare + PRIOR_LINKS)
-    limit = least + RIVAL_COST * variance * max(int(np.isfinite(adjustment.heights).sum()) - 3, 1)
+    limit = least + DISAGREEMENT * variance * max(int(np.isfinite(adjustment.heights).sum()) - 3, 1)
 
     sides = [adjustment.fit(start, with_offset=bool(found)) for start in starts]
     if min(side.cost for side in sides) > limit and settings.radio.offset is None:
@@ -130,7 +130,7 @@ def _right_side_up(sides: list[Fit], noise: float, warnings: list[str]) -> Fit:
     """By the fit. Failing that the lower, unless it puts an anchor under the floor."""
     best, other = min(sides, key=lambda side: side.cost), max(sides, key=lambda side: side.cost)
     alike = np.abs(sides[0].points - sides[-1].points).max() < noise
-    if alike or other.cost - best.cost > RIVAL_COST * noise**2:
+    if alike or other.cost - best.cost > CLOSE_CALL * noise**2:
         return best
     warnings.append(
         "the ranges cannot tell up from down; check the heights in the result, "

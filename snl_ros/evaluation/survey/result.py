@@ -1,13 +1,13 @@
-"""What a survey gives, and what both kinds of survey assume."""
+"""What a survey gives, and what all kinds of survey assume."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...model import Floats, InputError, Positions, natural_key
+from ...model import Bools, Floats, InputError, Odometry, Positions, natural_key
 from ...model.ids import some
 
 TAPE_SIGMA_M = 0.01
@@ -16,30 +16,60 @@ TAPE_SIGMA_M = 0.01
 OFFSET_SIGMA_M = 0.2
 """Of what every range reads too long, on radios that were not calibrated."""
 
+BIAS_SIGMA_M = 0.1
+"""Of one anchor's own bias."""
+
+KNOWN = 1e-6
+"""The sigma of an offset or a scale that a setting gives."""
+
+PLACE_M = 1.0
+"""Side of a place: about how far a robot moves before reflections and antenna patterns change."""
+
+MEDIAN_TO_SIGMA = 1.4826
+"""For the absolute values of Gaussian errors."""
+
+MOST_ANCHORS = 200
+"""The fits are dense in the anchors. A larger network is for `snl solve` with a few anchors given."""
+
+FEWEST_RANGES = 10
+"""An anchor with fewer is left out."""
+
+MISFIT = 3.0
+"""A radio whose ranges fit this many times worse than the best one's does not stand still."""
+
+PLACE_SIGMA_M = 0.15
+"""The least error assumed for a place. Its smooth part moves the anchor and leaves no residual to see."""
+
 POOR_SHARE = 0.1
 """An anchor is called poorly placed when its sigma passes this share of its usual range."""
-
-RIVAL_COST = 9.0
-"""Another position fits about as well if it adds less than this to χ²: three sigma."""
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     anchors: Positions
-    """In natural order. An anchor's sigma is that of its worst axis."""
+    """In natural order. An anchor's `sigma` is that of its worst axis, and `axis_sigma` has them all."""
     sigmas: Floats
     """(n, d)"""
     residual: float
     """How far the ranges stray from the fit, as one sigma."""
     warnings: tuple[str, ...]
+    path: tuple[Odometry, ...] = ()
+    """From a drive: the robot's poses in the anchors' frame."""
+    learnt: Mapping[str, float] = field(default_factory=dict)
+    """From a drive: the steady errors of the radios and the odometry."""
 
     @classmethod
     def of(
         cls, ids: Sequence[str], points: Floats, sigmas: Floats, residual: float, warnings: Sequence[str]
     ) -> Survey:
         order = sorted(range(len(ids)), key=lambda row: natural_key(ids[row]))
-        anchors = Positions(tuple(ids[row] for row in order), points[order] + 0.0, sigmas[order].max(axis=1))
-        return cls(anchors, sigmas[order], residual, tuple(warnings))
+        ids, sigmas = tuple(ids[row] for row in order), sigmas[order]
+        anchors = Positions(ids, points[order] + 0.0, sigmas.max(axis=1), sigmas)
+        return cls(anchors, sigmas, residual, tuple(warnings))
+
+
+def flagged(ids: Sequence[str], flags: Bools) -> str:
+    return some([name for name, flag in zip(ids, flags) if flag])
 
 
 def known_heights(heights: Mapping[str, float], ids: Sequence[str], dimension: int) -> Floats:
