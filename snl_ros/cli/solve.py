@@ -1,4 +1,4 @@
-"""`snl solve`: one fixed network, or a survey of the anchors."""
+"""`snl solve`: one fixed network, standing tags from time differences, or a survey of the anchors."""
 
 from __future__ import annotations
 
@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from ..evaluation.stillness import motion_warnings
+from ..evaluation.tags import locate_tags
 from ..formats.config import load_anchors
 from ..formats.files import atomic_output, check_output
-from ..formats.recording import read_recording
-from ..formats.tables import read_positions, write_estimates, write_positions
-from ..model import InputError, Positions, Ranges, Settings, Status
+from ..formats.recording import holds_differences, read_recording
+from ..formats.tables import read_differences, read_positions, write_estimates, write_positions
+from ..model import Estimates, InputError, Positions, Ranges, Settings, Status
+from ..model.ids import some
 from ..model.limits import MAX_ANCHORS
 from ..quality import Located, locate
 from ..solvers import check_available
@@ -29,7 +31,11 @@ LISTED_VALUES = 6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("ranges", metavar="RANGES", help="a table or a bag; a pair's repeats are merged")
+    parser.add_argument(
+        "ranges",
+        metavar="RANGES",
+        help="a table of ranges or time differences, or a bag; a pair's repeats are merged",
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -54,18 +60,17 @@ def run(args: argparse.Namespace) -> int:
         check_output(path, inputs)
     if args.costs and Path(args.costs).resolve() == Path(args.output).resolve():
         raise InputError("--costs and --output name the same file")
-    anchors = load_anchors(settings)
+    anchors = _within_limit(load_anchors(settings))
+    if holds_differences(args.ranges):
+        return _run_tags(args, settings, anchors, inputs)
     initial = read_positions(args.initial) if args.initial else None
     ranges, recorded = read_recording(args.ranges, settings)
-    anchors = anchors or recorded
-    if anchors is not None and len(anchors) > MAX_ANCHORS:
-        raise InputError(f"{len(anchors):,} anchors are past the limit of {MAX_ANCHORS:,}")
     started = time.perf_counter()
-    located = locate(ranges, anchors, settings, initial)
+    located = locate(ranges, anchors or _within_limit(recorded), settings, initial)
     summary = _summary(located, ranges, settings, time.perf_counter() - started)
 
     with atomic_output(args.output, inputs) as output:
-        _write(output, located)
+        _write(output, located.estimates)
         if args.costs:
             with atomic_output(args.costs, inputs) as costs:
                 rows = (
@@ -78,8 +83,54 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _write(path: Path, located: Located) -> None:
-    estimates = located.estimates
+def _within_limit(anchors: Positions | None) -> Positions | None:
+    if anchors is not None and len(anchors) > MAX_ANCHORS:
+        raise InputError(f"{len(anchors):,} anchors are past the limit of {MAX_ANCHORS:,}")
+    return anchors
+
+
+def _run_tags(
+    args: argparse.Namespace, settings: Settings, anchors: Positions | None, inputs: list[Any]
+) -> int:
+    if args.initial or args.costs:
+        raise InputError("--initial and --costs have no use with time differences; leave them out")
+    if settings.solver != "auto":
+        raise InputError(f"solver {settings.solver} takes only ranges; use solver auto for time differences")
+    differences = read_differences(args.ranges, settings.aliases)
+    estimates, pairs, rejected, sigma, warnings = locate_tags(differences, anchors, settings)
+    with atomic_output(args.output, inputs) as output:
+        _write(output, estimates)
+    summary = {
+        "dimension": estimates.positions.shape[1],
+        "robots": len(estimates),
+        "anchors": len(anchors or ()),
+        "links": pairs,
+        "rejected_links": rejected,
+        "failed_differences": int(np.count_nonzero(~differences.usable())),
+        "sigma": sigma,
+        **_verdicts(estimates),
+        "warnings": warnings,
+    }
+    lines = {
+        "network": "{robots} robots, {anchors} anchors and {links} pairs in {dimension}-D".format(**summary),
+        "set aside": "{failed_differences} failed differences, {rejected_links} pairs".format(**summary),
+        "noise (sigma)": sigma,
+    }
+    print(json.dumps(summary, indent=2) if args.json else _aligned(lines, summary))
+    for warning in warnings:
+        warn(warning)
+    return 0
+
+
+def _verdicts(estimates: Estimates) -> dict[str, Any]:
+    status, reasons = Counter(estimates.status), dict[str, list[str]]()
+    for name, reason in zip(estimates.ids, estimates.reasons or ()):
+        if reason:
+            reasons.setdefault(reason, []).append(name)
+    return {"status": {name.value: status[name] for name in Status if status[name]}, "reasons": reasons}
+
+
+def _write(path: Path, estimates: Estimates) -> None:
     if path.suffix.lower() in (".yaml", ".yml"):
         sigmas = estimates.sigmas
         write_positions(path, Positions(estimates.ids, estimates.positions, sigmas.max(axis=1), sigmas))
@@ -93,7 +144,6 @@ def _summary(located: Located, ranges: Ranges, settings: Settings, seconds: floa
     corrected = replace(problem, distance=(problem.distance - offset) / scale)
     residuals = corrected.residuals(solution.positions)
     believed = np.isfinite(residuals) & (True if solution.inliers is None else solution.inliers)
-    status = Counter(located.estimates.status)
     warnings = [*motion_warnings(ranges), *solution.notes]
     if not solution.converged:
         warnings.append(f"{settings.solver} stopped before it converged")
@@ -111,7 +161,7 @@ def _summary(located: Located, ranges: Ranges, settings: Settings, seconds: floa
             "converged": solution.converged,
             "seconds": seconds,
             "residual_rms": np.sqrt(np.mean(residuals[believed] ** 2)) if believed.any() else None,
-            "status": {name.value: status[name] for name in Status if status[name]},
+            **_verdicts(located.estimates),
             "details": dict(solution.details),
             "costs": solution.costs,
             "warnings": warnings,
@@ -138,10 +188,16 @@ def _in_words(summary: dict[str, Any]) -> str:
         **summary["details"],
         "seconds": round(summary["seconds"], 2),
         "residual RMS": summary["residual_rms"],
-        "status": ", ".join(f"{count} {name}" for name, count in summary["status"].items()),
     }
+    return _aligned(lines, summary)
+
+
+def _aligned(lines: dict[str, Any], summary: dict[str, Any]) -> str:
+    """`lines`, and then the statuses with their reasons."""
+    lines = lines | {"status": ", ".join(f"{count} {name}" for name, count in summary["status"].items())}
     width = max(map(len, lines)) + 2
-    return "\n".join(f"{name + ':':{width}}{_brief(value)}" for name, value in lines.items())
+    reasons = [f"  {some(names)}: {reason}" for reason, names in summary["reasons"].items()]
+    return "\n".join([*(f"{name + ':':{width}}{_brief(value)}" for name, value in lines.items()), *reasons])
 
 
 def _brief(value: Any) -> str:

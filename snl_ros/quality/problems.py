@@ -46,7 +46,7 @@ def build_problem(
     stated = np.where(
         (ranges.sigma > 0) & np.isfinite(ranges.sigma), ranges.sigma, settings.radio.sigma or np.nan
     )
-    keys, distance, sigma = _merged(
+    keys, distance, sigma = merged(
         ends[rows, 0] * len(ids) + ends[rows, 1], ranges.distance[rows], stated[rows]
     )
     ends = np.column_stack(np.divmod(keys, max(len(ids), 1)))
@@ -58,7 +58,7 @@ def build_problem(
     distance = np.maximum(
         (distance - (radio.offset or 0) - own_offsets) / (radio.scale or 1), SHORTEST_RANGE_M
     )
-    rises = np.zeros(len(anchors))
+    rises: Floats = np.zeros(len(anchors))
     if anchors.dimension > dimension:
         rises = anchors.coordinates[:, 2] - height_of(anchors, settings)
         if not slant:
@@ -88,7 +88,7 @@ def _sensors(ranges: Ranges, anchors: Positions, settings: Settings) -> list[str
     return sorted({check_id(ranges.ids[number]) for number in used.tolist()} - known, key=natural_key)
 
 
-def _merged(keys: Ints, distance: Floats, sigma: Floats) -> tuple[Ints, Floats, Floats]:
+def merged(keys: Ints, distance: Floats, sigma: Floats) -> tuple[Ints, Floats, Floats]:
     """Each key once, with the mean of those of its distances that lie near their median.
 
     The sigma stays that of one range: repeats share their antennas and path, and so most of their error.

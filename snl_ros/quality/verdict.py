@@ -21,7 +21,7 @@ LEAST_SIGMA_LIMIT_M, SIGMA_LIMIT_SHARE = 1.0, 0.05
 OUTERMOST_ANCHORS = 300
 """Those farthest from the middle, among which that distance is looked for."""
 
-_VERDICTS = (
+VERDICTS = (
     (Status.UNDERCONSTRAINED, "it has no usable range, or the solver could not place it"),
     (Status.UNDERCONSTRAINED, "it has too few links to fix it"),
     (Status.RELATIVE, "its group hears too few anchors to fix its frame"),
@@ -70,7 +70,7 @@ def judge(problem: Problem, solution: Solution, settings: Settings, *, thorough:
         grades[known] = np.select(causes, [1, 2, 3, 4, 5], 6)
         horizontal_ok[known] = np.isin(grades[known], (4, 6)) & ~wide_level
     ids = problem.ids[: problem.count] or tuple(map(str, range(problem.count)))
-    verdicts = [_VERDICTS[grade] for grade in grades.tolist()]
+    verdicts = [VERDICTS[grade] for grade in grades.tolist()]
     return Estimates(
         ids,
         positions,

@@ -93,3 +93,18 @@ def test_the_stanford_networks_reach_their_targets(snl, recordings, name, target
     folder = recordings / "networks" / name
     snl("solve", folder / "ranges.csv", "--anchors", folder / "anchors.csv", "-o", "found.csv")
     assert rmse(snl, "found.csv", folder / "truth.csv") <= target
+
+
+def test_a_table_of_time_differences_gives_each_tags_position(snl):
+    snl("simulate", "-o", "tags", "--robots", 3, "--speed", 0, "--duration", 1, "--tdoa", "--no-ranges")
+    run = snl("solve", "tags/tdoa.csv", "--anchors", "tags/anchors.csv", "-o", "tags.csv", "--json")
+    assert json.loads(run.out)["status"] == {"ok": 3}
+    scored = snl("evaluate", "tags.csv", "--truth", "tags/truth.csv", "--json")
+    assert json.loads(scored.out)["estimates"][0]["rmse"] < 0.1
+    assert "give --anchors" in snl("solve", "tags/tdoa.csv", "-o", "tags.csv", status=2).err
+
+
+def test_more_anchors_than_the_limit_are_refused(snl):
+    Path("anchors.csv").write_text("id,x,y\n" + "".join(f"A{k},{k},{k % 7}\n" for k in range(5001)))
+    Path("ranges.csv").write_text("from,to,range\nr,A1,2\n")
+    assert "5,000" in snl("solve", "ranges.csv", "--anchors", "anchors.csv", "-o", "out.csv", status=2).err

@@ -80,7 +80,10 @@ def _order(graph: csr_matrix, links: int, random: np.random.Generator) -> Ints:
 def _place(
     others: Floats, distance: Floats, weights: Floats, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The node on each side of the plane of its `others` (beam, k, d): places (2, beam, d) and costs."""
+    """The node on each side of the plane of its `others` (beam, k, d): places (2, beam, d) and costs.
+
+    `estimation.point_fit` stands above the solvers, and needs starts; this has both sides in closed form.
+    """
     shares, scale = weights / weights.sum(), distance.mean() ** 2
     others = others + 1e-4 * scale**0.5 * random.standard_normal(others.shape)  # A free turn falls at random.
     centres = shares @ others

@@ -129,7 +129,7 @@ class Calibrator:
     def _is_large(self, point: Point) -> bool:
         """Whether the correction is above what is left. A smaller one may be each radio's own delay."""
         weights, shift = point.weights, self._slopes(point) @ np.array(self.errors)
-        believed = np.count_nonzero(weights)
+        believed = int(np.count_nonzero(weights))
         rest = point.cost / max(believed - point.positions.size - 1, 1)
         return bool(weights @ shift**2 / max(believed, 1) > max(2 * rest, 1e-2))
 
