@@ -14,7 +14,7 @@ import numpy as np
 from ..model import Floats
 from ..solvers.auto.loss import Loss
 
-__all__ = ["REJECTED_WEIGHT", "Loss", "Outliers", "log_normal"]
+__all__ = ["REJECTED_WEIGHT", "Loss", "Outliers", "log_normal", "weigh"]
 
 LONG_SHARE, SHORT_SHARE = 0.02, 0.002
 """The least shares of outliers that are too long and too short. A blocked path only lengthens a range."""
@@ -68,3 +68,10 @@ class Outliers:
         self.short = min(max(self.short + rate * (short - self.short), SHORT_SHARE), MAX_SHARE)
         if self.symmetric:
             self.short = self.long
+
+
+def weigh(outliers: Outliers | None, residual: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """`Outliers.weigh`, where None stands for measurements that are never outliers."""
+    if outliers is None:
+        return np.ones(residual.shape), log_normal(residual, variance)
+    return outliers.weigh(residual, variance)

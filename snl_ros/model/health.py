@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from .arrays import Bools, Floats, Ints
@@ -19,13 +19,19 @@ class Calibration:
     wander: float = 0.0
     agility: Mapping[str, float] = field(default_factory=dict)
     """Each robot's `motion.agility`."""
+    offset_sigma: float = 0.0
+    scale_sigma: float = 0.0
+    offsets: Mapping[str, float] = field(default_factory=dict)
+    """By id, each radio's own delay, in metres on top of `offset`."""
+    offset_sigmas: Mapping[str, float] = field(default_factory=dict)
 
     def as_settings(self) -> dict[str, Any]:
-        """The nested settings that fix these values for another flight."""
-        return {
-            "radio": {"sigma": self.sigma, "offset": self.offset, "scale": self.scale, "wander": self.wander},
-            "motion": {"robots": dict(self.agility)},
-        }
+        """The nested settings from which another flight starts: each value, and how sure it is.
+
+        The robots' agility is left out, since the next flight may be flown differently.
+        """
+        values = {name: value for name, value in asdict(self).items() if name != "agility"}
+        return {"radio": {**values, "keep_learning": True}}
 
 
 @dataclass(frozen=True, eq=False)

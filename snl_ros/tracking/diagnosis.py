@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import difflib
+import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..model import Bools
+from ..estimation.network import REJECTED_DOUBT
+from ..estimation.radio import RadioModel
+from ..model import Bools, Calibration
 from ..model.ids import some
-from .graph import Graph
-from .tables import OK
+from ..model.limits import MAX_LINKS, MAX_ROBOTS
+from .graph import MAX_LATE_S, Graph
 
 MAX_NAMED = 5
 
@@ -24,10 +28,69 @@ UNIT_SPANS = 20.0
 
 MAX_PLAUSIBLE_RANGE_M = 1000.0
 
+NAMING_CHANCE = 0.9
+"""Of a link's fault, from which it is named."""
+
+LOSS_WARNINGS = {
+    "ranges_shed": "more ranges arrive than can be taken; the oldest were shed",
+    "samples_shed": "more odometry and IMU samples arrive than can be taken; the oldest were shed",
+    "dropped_past_limit": f"ranges were dropped: past the limit of {MAX_ROBOTS} robots or {MAX_LINKS} links",
+    "dropped_late": f"inputs over {MAX_LATE_S:g} s late or out of order were dropped; check the clocks",
+    "dropped_frozen": "a link that had noise now repeats its last value; those ranges were dropped",
+    "dropped_unknown_anchor": "time differences were dropped: each needs a tag and two known anchors",
+    "numerical_restarts": "ranges or sigmas of wildly different sizes broke the filter, so it started afresh",
+    "clock_resets": "the clock jumped back, so tracking started afresh",
+}
+LOSS_WARNING_S = 5.0
+
+
+class Losses:
+    """Warns for a while of each count that has grown."""
+
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
+        self._seen: dict[str, tuple[int, float]] = {}
+
+    def recent(self, time: float) -> dict[str, str]:
+        warnings = {}
+        for key, text in LOSS_WARNINGS.items():
+            count, since = self._seen.get(key, (0, -math.inf))
+            if self._counts[key] > count:
+                self._seen[key] = (self._counts[key], since := time)
+            if self._counts[key] and (since == time or 0 <= time - since < LOSS_WARNING_S):
+                warnings[key] = text
+        return warnings
+
+
+def calibration(graph: Graph, radio: RadioModel) -> Calibration:
+    nodes, links = graph.nodes, graph.links
+    agility = {name: float(nodes.agility[row, 0]) for name, row in zip(*graph.robots()) if nodes.placed[row]}
+    noise = radio.differences if len(links.ranged) and not links.ranged.any() else radio.ranges
+    sigma = math.sqrt(
+        np.median(radio.variance(noise, links.sigma if len(links.sigma) else np.array([np.nan])))
+    )
+    known = np.flatnonzero(~np.isnan(nodes.delay_variance)).tolist()
+    offset_sigma, scale_sigma = np.sqrt(radio.common_covariance.diagonal()[:2]).tolist()
+    return Calibration(
+        sigma,
+        float(radio.common[0]),
+        float(radio.common[1]),
+        radio.wander.sigma,
+        agility,
+        offset_sigma,
+        scale_sigma,
+        {graph.ids[row]: float(nodes.delay[row]) for row in known},
+        {graph.ids[row]: math.sqrt(nodes.delay_variance[row]) for row in known},
+    )
+
 
 def diagnose(graph: Graph, time: float, running_s: float) -> dict[str, str]:
     live = graph.live(time)
-    found = [*_units(graph, live), *_suspects(graph, live)]
+    found = [*_units(graph, live), *_bad_links(graph, live)]
+    if twins := _ids(graph, graph.nodes.twin_until > time):
+        found.append(
+            ("twins", f"the ranges of {_listed(twins)} hop between two places: is that id on two tags?")
+        )
     if running_s >= SILENT_ANCHOR_S:
         found += _missing_anchors(graph, live)
     unknown = [name for name, seen in graph.ignored.items() if time - seen < 5 and name not in graph.index]
@@ -46,7 +109,7 @@ def _ids(graph: Graph, chosen: Bools) -> list[str]:
 
 
 def _units(graph: Graph, live: Bools) -> Iterator[tuple[str, str]]:
-    if not live.any():
+    if not (live := live & graph.links.ranged).any():
         return
     typical, anchors = float(np.median(graph.links.distance[live])), graph.positions[graph.nodes.anchor]
     extent = float(np.linalg.norm(np.ptp(anchors, axis=0))) if len(anchors) > 1 else 0.0
@@ -59,28 +122,24 @@ def _units(graph: Graph, live: Bools) -> Iterator[tuple[str, str]]:
         yield "units", f"{text}: are the anchors in millimetres?"
 
 
-def _suspects(graph: Graph, live: Bools) -> Iterator[tuple[str, str]]:
+def _bad_links(graph: Graph, live: Bools) -> Iterator[tuple[str, str]]:
+    """Only a robot that is fixed without a link can speak against it."""
     links, nodes = graph.links, graph.nodes
-    live = live & graph.located()
-    bad = live & (links.rejected | (np.abs(links.error) > WRONG_ERROR_M))
-    if not bad.any():
-        return
-    worst = sorted(np.flatnonzero(bad).tolist(), key=lambda link: -abs(links.residual[link]))
-    named = (
-        f"{graph.ids[links.ends[link, 0]]}-{graph.ids[links.ends[link, 1]]} ({links.residual[link]:+.2f} m)"
-        for link in worst
+    sure = (nodes.anchor | nodes.fixed | nodes.adrift)[nodes.owner[links.ends]].all(axis=1)
+    large = np.abs(links.error) > WRONG_ERROR_M
+    bad = (
+        live
+        & links.usable
+        & sure
+        & ((links.doubt > REJECTED_DOUBT) | (large & ((links.fault > NAMING_CHANCE) | (links.fault == 0))))
     )
-    yield "links", f"ranges disagree with the estimate on {_listed(named)}; a long one may be blocked"
-
-    wrong, short = graph.degrees(bad), graph.degrees(bad & (links.residual < 0))
-    suspect = nodes.anchor & (2 * wrong > graph.degrees(live)) & ((wrong > 1) | (short > 0))
-    if suspect.any():
-        suspect |= nodes.anchor & (wrong == graph.degrees(live)) & (wrong > 0)
-        cause = "swapped ids or a wrong survey" if np.count_nonzero(suspect) > 1 else "a wrong position or id"
-        yield (
-            "anchors",
-            f"most ranges to anchor {_listed(_ids(graph, suspect))} do not fit: check for {cause}",
+    if bad.any():
+        worst = sorted(np.flatnonzero(bad).tolist(), key=lambda link: -abs(links.residual[link]))
+        named = (
+            f"{graph.ids[links.ends[link, 0]]}-{graph.ids[links.ends[link, 1]]} ({links.residual[link]:+.2f} m)"
+            for link in worst
         )
+        yield "links", f"ranges disagree with the estimate on {_listed(named)}; a long one may be blocked"
 
 
 def _missing_anchors(graph: Graph, live: Bools) -> Iterator[tuple[str, str]]:
@@ -110,7 +169,7 @@ def _missing_anchors(graph: Graph, live: Bools) -> Iterator[tuple[str, str]]:
 def _meant(graph: Graph, row: int, silent: Bools, names: Sequence[str]) -> str:
     """The silent anchor that this robot most likely is, by its place or its name; empty if none."""
     gaps = np.linalg.norm(graph.positions[silent] - graph.positions[row], axis=1)
-    if graph.nodes.placed[row] and graph.nodes.status[row] == OK:
+    if graph.nodes.placed[row] and graph.nodes.fixed[row]:
         return names[int(gaps.argmin())] if gaps.min() < 1 else ""
     plain = {name.casefold().lstrip("0"): name for name in names}
     cutoff = 0.9 if graph.nodes.measures[row] else 0.0

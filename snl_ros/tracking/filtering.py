@@ -1,4 +1,4 @@
-"""Tracking with `auto`: the prediction is a prior, and each range counts once, at its own time."""
+"""Tracking with `auto`: the prediction is a prior, and each measurement counts once, at its own time."""
 
 from __future__ import annotations
 
@@ -7,200 +7,179 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ..model import Ints
-from . import robust
-from .frozen import without_frozen
+from ..estimation.filters.base import Batch, Outcome
+from ..estimation.measurements.altitude import AltitudeBatch
+from ..estimation.measurements.range import RangeBatch
+from ..estimation.measurements.time_difference import DifferenceBatch
+from ..estimation.network import DOUBT_RATE, NO_FILTER
+from ..estimation.radio import RadioModel
+from ..estimation.robust import REJECTED_WEIGHT
+from .anchor_faults import AnchorFaults
+from .assessment import assess, contradicted
 from .graph import Graph
-from .joint_filter import JointFilter
-from .linearise import Linearised, linearise, newest
-from .motion import learn_agility
-from .outlook import LEAST_SIGMA
-from .radio import RadioModel
-from .review import Reviewer
-from .sparse_filter import SURVEY_EVERY_S, SparseFilter
-from .suspects import OFF_M, Suspects
-from .tables import DOUBT_RATE, Readings
-from .trust import assess, contradicted
+from .partition import UNASSIGNED, Partition
+from .prediction import LEAST_SIGMA
+from .reinitialisation import Reinitialiser
+from .team_frames import TeamFrames
 
-MAX_JOINT_STATES = 240
-"""Past this many, about a dozen robots, the joint filter's cubic cost is a few milliseconds."""
+ASSESSMENT_S, CALM_ASSESSMENT_S = 0.095, 0.29
+SWARM_ASSESSMENT_S = 0.19
+"""Between two looks at the geometry: usually; where it is strong or nothing can be `ok`; and in a large
+swarm. A fresh start, or ranges that contradict a robot, bring a look at once."""
 
-MAX_JOINT_RANGES = 200
-"""In one update of the joint filter. More are taken in turns."""
-
-TEAM_ASSESSMENT_S, SWARM_ASSESSMENT_S, ADRIFT_ASSESSMENT_S = 0.095, 0.19, 0.29
-"""Between two looks at the statuses: in a small team, in a large swarm, and where no robot can be `ok`.
-A review, or ranges that contradict a robot, bring a look at once."""
-
-FOLDED_WANDER_M = 0.22
-"""About twice that of the roughest radios in the public recordings."""
+DEAD_RECKONING_S = 0.25
+"""The longest that a robot's own sensors wait for a range, before they advance its filter by themselves."""
 
 
 class Filtering:
     def __init__(self, graph: Graph, radio: RadioModel, executor: Executor | None) -> None:
-        self._graph, self._radio = graph, radio
-        self._executor = executor
-        self._filter: JointFilter | SparseFilter = JointFilter(graph, radio)
-        self._reviewer = Reviewer(graph, radio, executor)
-        self._suspects = Suspects(graph, radio)
-        self.state_time = -math.inf
-        """The instant that the graph's states describe: that of the newest range."""
+        self._graph, self._radio, self._executor = graph, radio, executor
+        self._anchor_faults = AnchorFaults(graph, radio)
+        self._time = float(graph.nodes.time[graph.nodes.placed].max(initial=-math.inf))
+        """That of the newest measurement."""
+        graph.nodes.filter[graph.nodes.placed] = UNASSIGNED
+        self._begin()
+
+    def _begin(self) -> None:
+        self.partition = Partition(self._graph, self._radio)
+        self._reinitialiser = Reinitialiser(self._graph, self._radio, self.partition, self._executor)
+        self._frames = TeamFrames(self._graph, self._radio, self.partition, self._reinitialiser)
         self._assess_at = -math.inf
-        self._unfolded = (-math.inf, 1.0)
 
     def complaints(self) -> dict[str, str]:
-        return self._suspects.complaints()
+        return self._anchor_faults.complaints()
 
-    def advance(self, readings: Readings, climbed: Ints, time: float) -> None:
-        """Take a short stretch of ranges, and the new altitudes of the robots `climbed`, as of `time`."""
+    def share(self) -> None:
+        """Bring the site's model of the radios up to date."""
+        self.partition.regroup(self._time)
+        for each in self.partition.dense:
+            each.share()
+
+    def advance(self, batches: list[Batch], time: float) -> None:
+        """Take a short stretch of measurements, as of `time`."""
         try:
-            self._advance(readings, climbed, time)
-            np.linalg.cholesky(
-                self._graph.nodes.covariance + LEAST_SIGMA**2 * np.eye(2 * self._graph.dimension)
-            )
+            self._advance(batches, time)
+            if batches:
+                np.linalg.cholesky(
+                    self._graph.nodes.covariance + LEAST_SIGMA**2 * np.eye(2 * self._graph.dimension)
+                )
         except np.linalg.LinAlgError:
             # Values a million times apart, as from mixed units, can defeat double precision.
             self._graph.counts["numerical_restarts"] += 1
-            self._graph.nodes.covariance[:] = 0.0
             self._start_over()
 
-    def _advance(self, readings: Readings, climbed: Ints, time: float) -> None:
-        graph = self._graph
-        dt = self._predict(float(readings.time[-1])) if len(readings.time) else 0.0
-        changed = self._reviewer.advance(self.state_time, time)
-        self._choose_filter()
-        # Robots that a review has just placed have no shared errors yet, which brings a survey forward.
-        early = 0.7 * SURVEY_EVERY_S * changed
-        if isinstance(self._filter, SparseFilter) and time + early >= self._filter.survey_at:
-            self._filter.survey(self._live_rows(time), time)
-        self._take_altitudes(climbed[graph.nodes.placed[climbed]])
-        if (len(readings.time) or changed) and self._take_ranges(self._unused(readings, time), dt):
-            live = np.flatnonzero(graph.live(time) & graph.located())
-            changed |= bool(contradicted(graph, live, graph.links.outlying).any())
-        convicted = self._suspects.look(self.state_time, time)
-        if any(len(theory) == 1 for theory in convicted):
-            self._loosen()
-        if any(len(theory) == 2 for theory in convicted) or self._seems_folded(time):
-            self._start_over()
-            self._advance(readings, climbed, time)
+    def _advance(self, batches: list[Batch], time: float) -> None:
+        graph, partition = self._graph, self.partition
+        self._time = max([self._time, *(float(batch.time[-1]) for batch in batches)])
+        partition.regroup(self._time)
+        changed = self._reinitialiser.advance(batches, self._time, time)
+        if graph.bodies:
+            changed |= self._frames.advance(batches, self._time)
+        self._survey(time)
+        rejected = False
+        for batch in self._usable(batches, time) if batches or changed else ():
+            rejected |= self._update(batch)
+        if graph.bodies:
+            self._dead_reckon(time)
+        if rejected and not changed:
+            changed = bool(
+                contradicted(graph, np.flatnonzero(graph.live(time) & graph.links.usable))[0].any()
+            )
+        if not ((changed or time >= self._assess_at) and partition.filters):
             return
-        if graph.bounds is not None:
-            placed = graph.nodes.placed
-            graph.positions[placed] = graph.positions[placed].clip(*graph.bounds.T)
-        if changed or time >= self._assess_at:
-            self._assess(time)
-
-    def _seems_folded(self, time: float) -> bool:
-        """A folded swarm cannot fit its ranges, and passes the misfit off as a wander that no radio has."""
-        graph, (last, pause) = self._graph, self._unfolded
-        if self._radio.wander.sigma < FOLDED_WANDER_M or time < last + pause or graph.settings.radio.wander:
-            return False
-        # If a fresh start does not help, the radios are that bad, so try less and less often.
-        self._unfolded = (time, 2 * pause)
-        return bool(graph.nodes.placed[graph.links.ends[graph.live(time)]].all(axis=1).any())
+        self.share()
+        if self._anchor_faults.look(self._time, time):
+            self._start_over()
+            self._advance([], time)
+            return
+        partition.regroup(self._time)
+        calm = assess(graph, self._radio, partition, self._time, time, self._anchor_faults.undecided)
+        self._assess_at = time + (
+            CALM_ASSESSMENT_S if calm else SWARM_ASSESSMENT_S if partition.sparse else ASSESSMENT_S
+        )
 
     def _start_over(self) -> None:
-        """Drop every track too."""
-        self._graph.nodes.placed[:], self._graph.links.waiting[:] = False, True
-        self._loosen()
-        self._reviewer = Reviewer(self._graph, self._radio, self._executor)
-
-    def _loosen(self) -> None:
-        """Forget what was learnt about the radios, and let the tracks move: a fault has bent both."""
-        graph, links, d = self._graph, self._graph.links, self._graph.dimension
-        links.error[:], links.error_variance[:], links.memory[:], links.roughness[:] = 0.0, np.nan, 0.0, 0.0
-        graph.nodes.covariance[graph.nodes.placed, :d, :d] += OFF_M**2 * np.eye(d)
-        offset = self._radio.common[0]  # Even a rough one helps a cold start.
+        """Drop every track, and what was learnt about the radios: a fault has bent both."""
+        nodes, links = self._graph.nodes, self._graph.links
+        nodes.covariance[~nodes.anchor], nodes.mean[~np.isfinite(nodes.mean)] = 0.0, 0.0
+        nodes.filter[:], nodes.fixed[:], nodes.dead_reckons[:] = NO_FILTER, False, False
+        links.waiting[:], links.memory[:], links.roughness[:], links.bias[:] = links.ranged, 0.0, 0.0, np.nan
+        self._graph.forget_delays()
         self._radio.forget()
-        self._radio.common[0] = offset
-        self._radio.fit_site(graph.positions[graph.nodes.anchor])
-        self._filter = type(self._filter)(graph, self._radio)
+        self._begin()
 
-    def _predict(self, time: float) -> float:
-        dt = max(time - self.state_time, 0.0) if self._graph.nodes.placed.any() else 0.0
-        self.state_time = max(self.state_time, time)
-        self._filter.predict(dt)
-        return dt
+    def _survey(self, time: float) -> None:
+        graph, sparse = self._graph, self.partition.sparse
+        if sparse is None or self._time < sparse.survey_at:
+            return
+        link = np.flatnonzero(graph.live(time) & graph.links.usable & graph.links.ranged)
+        link = link[(graph.nodes.filter[graph.owners(link)] == sparse.number).any(axis=1)]
+        if len(link):
+            sparse.predict(self._time)
+            weights = np.where(graph.has_altitude(time), graph.nodes.altitude[:, 1] ** -2, 0)
+            sparse.survey(graph.newest(link).local(graph, self._radio, self._time), weights)
 
-    def _choose_filter(self) -> None:
-        graph = self._graph
-        states = 2 * graph.dimension * np.count_nonzero(graph.nodes.placed) + np.count_nonzero(
-            graph.located()
-        )
-        if isinstance(self._filter, JointFilter):
-            if states > MAX_JOINT_STATES:
-                self._filter = SparseFilter(graph, self._radio)
-        elif states < 0.8 * MAX_JOINT_STATES:
-            graph.links.error[:], graph.links.error_variance[:] = 0.0, np.nan
-            graph.nodes.covariance[:, : graph.dimension, : graph.dimension] += graph.nodes.shared
-            self._filter = JointFilter(graph, self._radio)
+    def _usable(self, batches: list[Batch], time: float) -> list[Batch]:
+        """The measurements whose ends are placed, after earlier ranges that have waited for that."""
+        graph, links = self._graph, self._graph.links
+        waiting, usable = links.waiting & links.usable, []
+        links.waiting &= ~links.usable
+        for batch in batches:
+            if isinstance(batch, AltitudeBatch):
+                good = graph.nodes.placed[batch.robot]
+            else:
+                assert isinstance(batch, RangeBatch | DifferenceBatch)
+                good, waiting[batch.link] = (
+                    links.usable[batch.link].reshape(len(batch.time), -1).all(axis=1),
+                    False,
+                )
+            if good.any():
+                usable.append(batch if good.all() else batch.take(np.flatnonzero(good)))
+        if waiting.any() and len(link := np.flatnonzero(waiting & graph.live(time))):
+            earlier = graph.newest(link[links.time[link].argsort()])
+            if usable and isinstance(usable[0], RangeBatch):
+                return [earlier.followed_by(usable[0]), *usable[1:]]
+            usable.insert(0, earlier)
+        return usable
 
-    def _live_rows(self, time: float) -> Linearised:
-        link = np.flatnonzero(self._graph.live(time) & self._graph.located())
-        return linearise(self._graph, self._radio, newest(self._graph, link), self.state_time)
-
-    def _unused(self, readings: Readings, time: float) -> Readings:
-        """Those of `readings` whose ends are placed, after earlier ranges that have waited for that."""
-        links, located = self._graph.links, self._graph.located()
-        waiting = links.waiting & located & self._graph.live(time)
-        waiting[readings.link] = False
-        links.waiting &= ~located
-        if not located[readings.link].all():
-            readings = readings.take(np.flatnonzero(located[readings.link]))
-        return (
-            newest(self._graph, np.flatnonzero(waiting)).followed_by(readings) if waiting.any() else readings
-        )
-
-    def _take_ranges(self, readings: Readings, dt: float) -> bool:
-        """Returns whether any was rejected."""
-        graph, nodes, links, d = self._graph, self._graph.nodes, self._graph.links, self._graph.dimension
-        readings = without_frozen(graph, self._radio, readings, self.state_time)
-        count = len(readings.link)
-        if not count:
+    def _update(self, batch: Batch) -> bool:
+        """Returns whether any measurement was rejected."""
+        outcome = Outcome(np.ones(len(batch.time)), np.zeros(len(batch.time)))
+        for each, rows in self.partition.shares(batch):
+            part = batch if rows is None else batch.take(rows)
+            each.predict(float(part.time.max()))
+            (
+                outcome.weights[slice(None) if rows is None else rows],
+                outcome.residual[slice(None) if rows is None else rows],
+            ) = each.update(part)
+        if isinstance(batch, AltitudeBatch):
             return False
-        velocity, variance = nodes.mean[:, d:].copy(), np.einsum("nii->ni", nodes.covariance)[:, d:].copy()
-        turn = MAX_JOINT_RANGES if isinstance(self._filter, JointFilter) else count
-        rejected = 0
-        for start in range(0, count, turn):
-            part = readings if count <= turn else readings.take(np.arange(start, min(start + turn, count)))
-            rows = linearise(graph, self._radio, part, self.state_time)
-            outlying = self._filter.update(rows, dt) < robust.REJECTED_WEIGHT
-            links.residual[part.link], links.outlying[part.link] = rows.residual, outlying
-            links.doubt[part.link] += DOUBT_RATE * (outlying - links.doubt[part.link])
-            links.agreed[part.link[~outlying]] += 1
-            rejected += int(np.count_nonzero(outlying))
-        graph.counts["ranges_used"] += count - rejected
-        graph.counts["ranges_rejected"] += rejected
-
-        robots = np.flatnonzero(nodes.placed & nodes.learns_agility)
-        memory, after = nodes.memory[robots], np.einsum("nii->ni", nodes.covariance)[robots, d:]
-        correction = nodes.mean[robots, d:] - velocity[robots]
-        nodes.agility[robots] = learn_agility(
-            nodes.agility[robots], memory, correction, variance[robots], after
-        )
-        nodes.memory[robots] = memory
+        assert isinstance(batch, RangeBatch | DifferenceBatch)
+        outlying, links = outcome.weights < REJECTED_WEIGHT, self._graph.links
+        rejected = int(np.count_nonzero(outlying))
+        self._graph.counts["ranges_used"] += len(outlying) - rejected
+        self._graph.counts["ranges_rejected"] += rejected
+        link, residual = batch.link, outcome.residual
+        if isinstance(batch, DifferenceBatch):
+            link, outlying, residual = (
+                link.ravel(),
+                outlying.repeat(2),
+                np.outer(residual, [-0.5, 0.5]).ravel(),
+            )
+        links.residual[link], links.outlying[link] = residual, outlying
+        links.doubt[link] += DOUBT_RATE * (outlying - links.doubt[link])
+        links.agreed[link[~outlying]] += 1
         return rejected > 0
 
-    def _take_altitudes(self, robots: Ints) -> None:
-        if not len(robots):
-            return
+    def _dead_reckon(self, time: float) -> None:
         nodes = self._graph.nodes
-        z, sigma, time = nodes.altitude[robots].T
-        age = self.state_time - time
-        innovation = z - (nodes.mean[robots, 2] - age * nodes.mean[robots, 5])
-        variance = sigma**2 + age**2 * nodes.covariance[robots, 5, 5]
-        whole = variance + nodes.covariance[robots, 2, 2]
-        weights = robust.weights(-np.abs(innovation) / np.sqrt(whole))
-        self._filter.observe_heights(robots, innovation, variance + whole * (1 / weights - 1))
-
-    def _assess(self, time: float) -> None:
-        nodes = self._graph.nodes
-        if not nodes.placed.any():
-            return
-        moves = assess(self._graph, self._radio, self._live_rows(time), time, self._suspects.undecided)
-        pause = TEAM_ASSESSMENT_S if isinstance(self._filter, JointFilter) else SWARM_ASSESSMENT_S
-        self._assess_at = time + (ADRIFT_ASSESSMENT_S if nodes.adrift[nodes.placed].all() else pause)
-        if len(moves.robots):
-            self._filter.transform(moves.robots, moves.transforms)
-        if moves.unanchored and isinstance(self._filter, JointFilter):
-            self._filter.pin(moves.unanchored)
+        for each in self.partition.dense:
+            if time - each.time > DEAD_RECKONING_S:
+                robots = np.flatnonzero(nodes.filter == each.number)
+                bodies = [self._graph.bodies.get(serial) for serial in nodes.serial[robots].tolist()]
+                heard = max(-math.inf if body is None else body.heard for body in bodies)
+                if heard - each.time > DEAD_RECKONING_S:
+                    each.predict(heard)
+                    each.publish()
+                for row, body in zip(robots.tolist(), bodies):
+                    nodes.dead_reckons[row] = body is not None and body.dead_reckons(time)

@@ -1,34 +1,69 @@
-"""Measurements that wait for their tick, and the count of those that were dropped."""
+"""Measurements of every kind that wait for their tick, and the count of those that were dropped."""
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import math
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..model import Altitude, Ranges
+from ..model import Altitude, Imu, Odometry, PoseHint, Ranges, TimeDifferences
+from ..model.ids import is_valid_id
 from ..model.limits import MAX_COORDINATE_M, MAX_RANGE_M, MAX_WAITING_RANGES
+from .graph import MAX_LATE_S
 
-NO_RANGES = Ranges.of([])
+Sample = Altitude | Odometry | Imu | PoseHint
+Columns = TypeVar("Columns", Ranges, TimeDifferences)
+
+SLICE_S = 0.099
+"""The longest stretch of measurements in one update, so that a low `rate` tracks as well as a high one."""
+
+LEAST_QUATERNION = 1e-3
+"""A shorter one is a driver's way to say that it has none."""
+
+_time = attrgetter("time")
 
 
-class Intake:
-    """A bounded queue. Adding is cheap, so that a slow tick never holds up the messages."""
+class Due(NamedTuple):
+    """Each kind is oldest first."""
 
-    def __init__(self, counts: Counter[str]) -> None:
+    ranges: Ranges
+    differences: TimeDifferences
+    samples: list[Sample]
+
+    def slices(self) -> Iterator[Due]:
+        """At least one, and none with ranges and differences more than `SLICE_S` apart."""
+        rest = self
+        while times := [kind.time[index] for kind in rest[:2] if len(kind) for index in (0, -1)]:
+            if max(times) < (end := min(times) + SLICE_S):
+                break
+            cuts = [int(kind.time.searchsorted(end)) for kind in rest[:2]] + [
+                bisect.bisect_left(rest.samples, end, key=_time)
+            ]
+            yield Due(*(kind[:cut] for kind, cut in zip(rest, cuts)))
+            rest = Due(*(kind[cut:] for kind, cut in zip(rest, cuts)))
+        yield rest
+
+
+class _Queue(Generic[Columns]):
+    """Bounded. Adding is cheap, so that a slow tick never holds up the messages."""
+
+    def __init__(self, empty: Columns, counts: Counter[str]) -> None:
+        self._empty: Columns = empty
         self._counts = counts
-        self._batches: deque[Ranges] = deque()
+        self._batches: deque[Columns] = deque()
         self._waiting = 0
-        self._altitudes: deque[Altitude] = deque(maxlen=MAX_WAITING_RANGES)
 
-    def add_ranges(self, ranges: Ranges) -> None:
-        if not len(ranges):
+    def add(self, batch: Columns) -> None:
+        if not len(batch):
             return
-        self._batches.append(ranges)
-        self._waiting += len(ranges)
+        self._batches.append(batch)
+        self._waiting += len(batch)
         while (excess := self._waiting - MAX_WAITING_RANGES) > 0:
             oldest = self._batches.popleft()
             if len(oldest) > excess:
@@ -37,44 +72,87 @@ class Intake:
             self._waiting -= shed
             self._counts["ranges_shed"] += shed
 
-    def add_altitudes(self, altitudes: Iterable[Altitude]) -> None:
-        for altitude in altitudes:
-            if abs(altitude.z) < MAX_COORDINATE_M and 0 < altitude.sigma < MAX_RANGE_M:
-                self._altitudes.append(altitude)
-            else:
-                self._counts["dropped_invalid"] += 1
-
-    def ranges_until(self, time: float) -> Ranges:
-        """The usable ranges up to `time`, oldest first. One with no time of its own gets `time`."""
+    def until(self, time: float) -> Columns:
+        """The usable ones up to `time`, oldest first. One with no time of its own gets `time`."""
         if not self._batches:
-            return NO_RANGES
-        ranges = Ranges.join(self._batches)
-        due = ~(ranges.time > time) | (ranges.time == math.inf)
-        self._keep(NO_RANGES if due.all() else ranges[~due])
-        usable = due & ranges.usable() & ~np.isinf(ranges.time)
+            return self._empty
+        batch = self._empty.join(self._batches)
+        due = ~(batch.time > time) | (batch.time == math.inf)
+        self._keep(self._empty if due.all() else batch[~due])
+        usable = due & batch.usable() & ~np.isinf(batch.time)
         self._counts["dropped_invalid"] += int(np.count_nonzero(due) - np.count_nonzero(usable))
-        stamped = dataclasses.replace(
-            ranges,
-            time=np.fmin(ranges.time, time),
-            sigma=np.where((ranges.sigma > 0) & (ranges.sigma < MAX_RANGE_M), ranges.sigma, np.nan),
-        )
+        sigma = np.where((batch.sigma > 0) & (batch.sigma < MAX_RANGE_M), batch.sigma, np.nan)
+        stamped = dataclasses.replace(batch, time=np.fmin(batch.time, time), sigma=sigma)
         rows = np.flatnonzero(usable)
         return stamped[rows[np.argsort(stamped.time[rows], kind="stable")]]
 
-    def altitudes_until(self, time: float) -> list[Altitude]:
-        due = []
-        while self._altitudes and not self._altitudes[0].time > time:
-            altitude = self._altitudes.popleft()
-            due.append(altitude if math.isfinite(altitude.time) else altitude._replace(time=time))
-        return due
+    def drop_after(self, time: float) -> None:
+        batch = self._empty.join(self._batches)
+        self._keep(batch[~(batch.time > time)])
+
+    def _keep(self, batch: Columns) -> None:
+        self._batches = deque([batch] if len(batch) else [])
+        self._waiting = len(batch)
+
+
+class Intake:
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
+        self.ranges, self.differences = _Queue(Ranges.of([]), counts), _Queue(TimeDifferences.of([]), counts)
+        self._samples: list[Sample] = []
+        self._unstamped: deque[Sample] = deque(maxlen=MAX_WAITING_RANGES)
+        self._sorted, self._newest = True, -math.inf
+
+    def add_samples(self, samples: Iterable[Sample]) -> None:
+        for sample in samples:
+            if not _is_valid(sample):
+                self._counts["dropped_invalid"] += 1
+            else:
+                (self._samples if math.isfinite(sample.time) else self._unstamped).append(sample)
+                self._sorted = False
+        if (excess := len(self._samples) - MAX_WAITING_RANGES) > 0:
+            self._samples = sorted(self._samples, key=_time)[excess:]
+            self._counts["samples_shed"] += excess
+
+    def until(self, time: float, timeout_s: float) -> Due:
+        """What has come for this tick, without the ranges and differences that are too late."""
+        if not self._sorted:
+            self._samples.sort(key=_time)
+        count, self._sorted = bisect.bisect(self._samples, time, key=_time), True
+        samples = self._samples[:count] + [sample._replace(time=time) for sample in self._unstamped]
+        del self._samples[:count]
+        self._unstamped.clear()
+        oldest = max(self._newest - MAX_LATE_S, time - timeout_s)
+        return Due(
+            self._timely(self.ranges.until(time), oldest),
+            self._timely(self.differences.until(time), oldest),
+            samples,
+        )
+
+    def _timely(self, batch: Columns, oldest: float) -> Columns:
+        if not len(batch):
+            return batch
+        late, self._newest = int(batch.time.searchsorted(oldest)), max(self._newest, float(batch.time[-1]))
+        self._counts["dropped_late"] += late
+        return batch[late:] if late else batch
 
     def drop_after(self, time: float) -> None:
         """Forget what was stamped by a clock that has since jumped back."""
-        ranges = Ranges.join(self._batches)
-        self._keep(ranges[~(ranges.time > time)])
-        kept = [altitude for altitude in self._altitudes if not altitude.time > time]
-        self._altitudes = deque(kept, maxlen=MAX_WAITING_RANGES)
+        self.ranges.drop_after(time)
+        self.differences.drop_after(time)
+        self._samples, self._newest = [sample for sample in self._samples if sample.time <= time], -math.inf
 
-    def _keep(self, ranges: Ranges) -> None:
-        self._batches = deque([ranges] if len(ranges) else [])
-        self._waiting = len(ranges)
+
+def _is_valid(sample: Sample) -> bool:
+    if isinstance(sample, Imu):
+        sound = math.hypot(*sample.acceleration, *sample.angular_velocity) < MAX_RANGE_M
+    elif isinstance(sample, Odometry):
+        sound = (
+            math.hypot(*sample.position) < MAX_COORDINATE_M
+            and LEAST_QUATERNION < math.hypot(*sample.orientation) < MAX_RANGE_M
+        )
+    elif isinstance(sample, Altitude):
+        sound = abs(sample.z) < MAX_COORDINATE_M and 0 < sample.sigma < MAX_RANGE_M
+    else:
+        sound = math.hypot(*sample.position, sample.yaw, sample.sigma, sample.yaw_sigma) < MAX_COORDINATE_M
+    return sound and is_valid_id(sample.id)

@@ -1,40 +1,43 @@
-"""The tracker: ranges go in as they come, and every robot's estimate comes out at each tick."""
+"""The tracker: measurements go in as they come, and every robot's estimate comes out at each tick."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 
 import numpy as np
 
 from .. import solvers
-from ..model import Altitude, Calibration, Estimates, Health, InputError, Links, Positions, Ranges, Settings
-from ..model.limits import MAX_ANCHORS, MAX_LINKS, MAX_ROBOTS
-from .diagnosis import diagnose
+from ..estimation.filters.base import Batch
+from ..estimation.radio import RadioModel
+from ..model import (
+    Altitude,
+    Estimates,
+    Health,
+    Imu,
+    InputError,
+    Links,
+    Odometry,
+    PoseHint,
+    Positions,
+    Ranges,
+    Settings,
+    TimeDifferences,
+)
+from ..model.limits import MAX_ANCHORS
+from ..model.settings.tracking import Mount
+from .diagnosis import Losses, calibration, diagnose
 from .filtering import Filtering
-from .graph import MAX_LATE_S, Graph
-from .intake import Intake
-from .outlook import Outlook, outlook
-from .radio import RadioModel
+from .graph import Graph
+from .intake import Due, Intake
+from .prediction import Prediction, predict
+from .senses import Senses
 from .snapshots import Snapshots
-
-SLICE_S = 0.099
-"""The longest stretch of ranges in one update, so that a low `rate` tracks as well as a high one."""
 
 CLOCK_JUMP_S = 0.5
 """A clock that steps back by more than this has been restarted. Less is time synchronisation at work."""
-
-LOSS_WARNINGS = {
-    "ranges_shed": "more ranges arrive than can be taken; the oldest were shed",
-    "dropped_past_limit": f"ranges were dropped: past the limit of {MAX_ROBOTS} robots or {MAX_LINKS} links",
-    "dropped_late": f"ranges over {MAX_LATE_S:g} s behind the newest were dropped; check the clocks",
-    "dropped_frozen": "a link repeats its last value while the robot moves; those ranges were dropped",
-    "numerical_restarts": "ranges or sigmas of wildly different sizes broke the filter, so it started afresh",
-    "clock_resets": "the clock jumped back, so tracking started afresh",
-}
-LOSS_WARNING_S = 5.0
 
 
 class Tracker:
@@ -56,23 +59,25 @@ class Tracker:
         self.anchors = Positions((), np.empty((0, 3)), np.empty(0))
         self._executor = executor
         self._counts: Counter[str] = Counter()
-        self._losses: dict[str, tuple[int, float]] = {}
+        self._losses = Losses(self._counts)
+        self._mounts: dict[str, Mount] = {}
         self.reset()
         if anchors:
             self.set_anchors(anchors)
 
     def reset(self) -> None:
-        """Forget the robots and all that was learnt. The anchors and the counts stay."""
+        """Forget the robots and all that was learnt. The anchors, the mounted radios and the counts stay."""
         self._intake = Intake(self._counts)
         self._start()
 
     def _start(self) -> None:
         self._graph = Graph(self.settings, self.dimension, self._counts)
-        self._radio = RadioModel(self.settings.radio)
-        self._place_anchors()
+        self._radio, self._senses = RadioModel(self.settings.radio), Senses(self._graph)
+        self._time, self._began = -math.inf, math.inf
+        self._graph.set_mounts(self._mounts)
+        self._graph.place_anchors(self.anchors, self._time)
+        self._graph.fit_site(self.anchors)
         self._engine = self._new_engine()
-        self._time = self._newest = -math.inf
-        self._began = math.inf
 
     def _new_engine(self) -> Filtering | Snapshots:
         if (self.settings.solver, self.settings.warm_start) == ("auto", "velocity"):
@@ -93,22 +98,40 @@ class Tracker:
         if before.updated(live) != settings:
             self._start()
         elif before != settings:
-            self._graph.settings, state_time = settings, self._engine.state_time
+            self._graph.settings = settings
             self._engine = self._new_engine()
-            self._engine.state_time = state_time
 
     def add_ranges(self, ranges: Ranges) -> None:
         """Queue ranges for the first `step` at or after their time. Unusable ones are dropped and counted."""
-        self._intake.add_ranges(ranges)
+        self._intake.ranges.add(ranges)
+
+    def add_differences(self, differences: TimeDifferences) -> None:
+        self._intake.differences.add(differences)
 
     def add_altitudes(self, altitudes: Iterable[Altitude]) -> None:
-        self._intake.add_altitudes(altitudes)
+        self._intake.add_samples(altitudes)
+
+    def add_odometry(self, poses: Iterable[Odometry]) -> None:
+        self._intake.add_samples(poses)
+
+    def add_imu(self, samples: Iterable[Imu]) -> None:
+        self._intake.add_samples(samples)
+
+    def add_hints(self, hints: Iterable[PoseHint]) -> None:
+        self._intake.add_samples(hints)
+
+    def set_radios(self, radios: Mapping[str, Mount]) -> None:
+        """Mount radios on robots, or move them. Those of `settings.radios` stay as they are."""
+        self._mounts |= self.settings.updated({"radios": dict(radios)}).radios
+        self._graph.set_mounts(self._mounts)
 
     def set_anchors(self, anchors: Positions) -> None:
-        """Add anchors, or move known ones. In 3-D, one with no z stands at z = 0."""
-        merged = _by_id(self.anchors) | _by_id(anchors, self.settings.height if self.dimension == 2 else None)
+        """Add anchors, or move known ones. One with no z stands at `height` in 2-D, and else at z = 0."""
+        anchors = _with_z(anchors, self.settings.height or 0.0 if self.dimension == 2 else 0.0)
+        merged = _by_id(self.anchors) | _by_id(anchors)
         if len(merged) > MAX_ANCHORS:
             raise InputError(f"{len(merged)} anchors are past the limit of {MAX_ANCHORS}")
+        self._graph.place_anchors(anchors, self._time)
         self._keep_anchors(merged)
 
     def remove_anchors(self, ids: Iterable[str]) -> None:
@@ -119,94 +142,87 @@ class Tracker:
         self._keep_anchors(known)
 
     def _keep_anchors(self, rows: dict[str, list[float]]) -> None:
-        table = np.array(list(rows.values()), float).reshape(-1, 4)
-        self.anchors = Positions(tuple(rows), table[:, :3], table[:, 3])
-        self._place_anchors()
-
-    def _place_anchors(self) -> None:
-        self._graph.place_anchors(self.anchors)
-        self._radio.fit_site(self.anchors.coordinates[:, : self.dimension])
+        table = np.array(list(rows.values()), float).reshape(-1, 6)
+        sigmas, largest = table[:, 3:], table[:, 3:].max(axis=1)
+        self.anchors = Positions(
+            tuple(rows), table[:, :3], largest, None if (largest == sigmas.T).all() else sigmas
+        )
+        self._graph.fit_site(self.anchors)
 
     def step(self, time: float) -> Estimates:
-        """Every robot at `time`, from the ranges up to then."""
+        """Every robot at `time`, from the measurements up to then."""
         return self._step(time).estimates()
 
-    def _step(self, time: float) -> Outlook:
+    def _step(self, time: float) -> Prediction:
         if not math.isfinite(time):
             raise InputError(f"a tick's time must be a finite number of seconds, not {time!r}")
         if time < self._time - CLOCK_JUMP_S:
             self._counts["clock_resets"] += 1
             self._intake.drop_after(time + CLOCK_JUMP_S)
             self._start()
-        graph = self._graph
-        ranges, altitudes = self._due(time)
-        ranges = graph.admit(ranges)
-        climbed = graph.record_altitudes(altitudes)
-        if len(ranges):
-            self._began = min(self._began, time)
-        *earlier, last = _slices(ranges) if isinstance(self._engine, Filtering) else [ranges]
+        due = self._due(time)
+        *earlier, last = due.slices() if isinstance(self._engine, Filtering) else [due]
         for part in earlier:
-            self._engine.advance(graph.record(part, self._time), climbed[:0], max(part.time[-1], self._time))
-        self._engine.advance(graph.record(last, self._time), climbed, time)
+            self._advance(part, max(self._time, *(kind.time[-1] for kind in part[:2] if len(kind))))
+        self._advance(last, time)
         self._time = time
-        result = outlook(graph, self._engine.state_time, time)
-        graph.forget(time)
+        result = predict(self._graph, self._radio, time)
+        self._graph.forget(time)
         return result
 
-    def _due(self, time: float) -> tuple[Ranges, list[Altitude]]:
-        """What has come for this tick, without the ranges that are too late."""
-        ranges = self._intake.ranges_until(time)
-        if len(ranges):
-            late = int(
-                ranges.time.searchsorted(max(self._newest - MAX_LATE_S, time - self.settings.timeout_s))
-            )
-            self._counts["dropped_late"] += late
-            self._newest, ranges = max(self._newest, float(ranges.time[-1])), ranges[late:]
-        return ranges, self._intake.altitudes_until(time)
+    def _due(self, time: float) -> Due:
+        return self._intake.until(time, self.settings.timeout_s)
+
+    def _advance(self, due: Due, time: float) -> None:
+        graph, batches = self._graph, list[Batch]()
+        if len(due.ranges):
+            batches.append(ranges := graph.record_ranges(due.ranges, self._time))
+        if len(due.differences):
+            serials = graph.links.serial
+            batches.append(graph.record_differences(due.differences, self._time))
+            if (
+                len(due.ranges) and graph.links.serial is not serials
+            ):  # New links have moved the others' rows.
+                ranges.link = np.flatnonzero(np.isin(graph.links.serial, serials))[ranges.link]
+        if batches:
+            self._began = min(self._began, time)
+        if altitudes := [sample for sample in due.samples if isinstance(sample, Altitude)]:
+            batches.append(graph.record_altitudes(altitudes))
+        self._senses.take((sample for sample in due.samples if not isinstance(sample, Altitude)), time)
+        self._engine.advance([batch for batch in batches if len(batch.time)], time)
 
     def health(self) -> Health:
-        warnings = diagnose(self._graph, self._time, self._time - self._began) | self._engine.complaints()
-        for key, text in LOSS_WARNINGS.items():
-            count, since = self._losses.get(key, (0, -math.inf))
-            if self._counts[key] > count:
-                self._losses[key] = (self._counts[key], since := self._time)
-            if self._counts[key] and (since == self._time or 0 <= self._time - since < LOSS_WARNING_S):
-                warnings[key] = text
-        return Health(dict(+self._counts), warnings, self._calibration())
-
-    def _calibration(self) -> Calibration | None:
-        nodes, radio = self._graph.nodes, self._radio
-        if not (isinstance(self._engine, Filtering) and self._counts["ranges_used"]):
-            return None
-        agility = {
-            name: float(nodes.agility[row, 0])
-            for name, row in zip(*self._graph.robots())
-            if nodes.placed[row]
-        }
-        stated = self._graph.links.sigma if len(self._graph.links.sigma) else np.array([np.nan])
-        sigma = math.sqrt(np.median(radio.noise_variance(stated)))
-        return Calibration(sigma, float(radio.common[0]), float(radio.common[1]), radio.wander.sigma, agility)
+        graph, time, learnt = self._graph, self._time, None
+        if isinstance(self._engine, Filtering) and self._counts["ranges_used"]:
+            self._engine.share()
+            learnt = calibration(graph, self._radio)
+        warnings = diagnose(graph, time, time - self._began) | dict(self._senses.complaints(time))
+        return Health(
+            dict(+self._counts), warnings | self._engine.complaints() | self._losses.recent(time), learnt
+        )
 
     def links(self) -> Links:
         graph = self._graph
-        shown = graph.live(self._time) & graph.located()
-        links, points = graph.links, graph.positions + graph.nodes.hedge * graph.nodes.placed[:, None]
+        graph.refresh_usable()
+        nodes, links = graph.nodes, graph.links
+        shown, points = graph.live(self._time) & links.usable, graph.positions[nodes.owner] + nodes.lever
         return Links(
             tuple(graph.ids), points, links.ends[shown], links.residual[shown], links.rejected[shown]
         )
 
 
-def _by_id(anchors: Positions, z: float | None = None) -> dict[str, list[float]]:
-    """`{id: [x, y, z, sigma]}`, with `z` for anchors that have none."""
-    missing = [z or 0.0] * (3 - anchors.dimension)
-    columns = anchors.ids, anchors.coordinates.tolist(), anchors.sigma.tolist()
-    return {name: [*point, *missing, sigma] for name, point, sigma in zip(*columns)}
+def _with_z(anchors: Positions, z: float) -> Positions:
+    if anchors.dimension == 3:
+        return anchors
+    columns = (anchors.coordinates, z), (anchors.axis_sigma, 0.0), (anchors.velocity, 0.0)
+    places, sigmas, velocity = (
+        None if values is None else np.column_stack([values, np.full(len(anchors), fill)])
+        for values, fill in columns
+    )
+    assert places is not None
+    return Positions(anchors.ids, places, anchors.sigma, sigmas, velocity, anchors.time)
 
 
-def _slices(ranges: Ranges) -> Iterator[Ranges]:
-    """At least one, and each no longer than `SLICE_S`."""
-    start = 0
-    while len(ranges) and (end := int(ranges.time.searchsorted(ranges.time[start] + SLICE_S))) < len(ranges):
-        yield ranges[start:end]
-        start = end
-    yield ranges[start:]
+def _by_id(anchors: Positions) -> dict[str, list[float]]:
+    """`{id: [x, y, z, sx, sy, sz]}`"""
+    return dict(zip(anchors.ids, np.column_stack([anchors.coordinates, anchors.sigmas]).tolist()))

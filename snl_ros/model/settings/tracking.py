@@ -39,12 +39,22 @@ class Radio(Group):
     offset: float | None = setting(None, "What every range reads too long. Unset: learnt.", unit="m")
     scale: float | None = setting(None, "Measured over true distance. Unset: learnt.", low=0.5, high=2)
     offsets: Mapping[str, float] = setting(
-        {}, "By id, what one radio adds to each of its ranges, on top of `radio.offset`.", unit="m"
+        {},
+        "By id, what one radio adds to each of its ranges, on top of `radio.offset`. Unset: learnt.",
+        unit="m",
     )
     wander: float | None = setting(
         None, "Size of each link's slowly changing error. Unset: learnt.", unit="m", low=0
     )
     robust: bool = setting(True, "Discount spikes and blocked paths.")
+    offset_sigma: float = setting(
+        0.0, "How sure `radio.offset` is. 0: it is fixed.", unit="m", low=0, high=100
+    )
+    scale_sigma: float = setting(0.0, "The same for `radio.scale`.", low=0, high=1)
+    offset_sigmas: Mapping[str, float] = setting(
+        {}, "By id, the same for `radio.offsets`.", unit="m", low=0, high=100
+    )
+    keep_learning: bool = setting(False, "Take `radio.sigma` and `radio.wander` as first guesses only.")
 
 
 @dataclass(frozen=True)

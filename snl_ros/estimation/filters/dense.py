@@ -1,0 +1,284 @@
+"""An extended Kalman filter over one robot or a small team, run under each of several hypotheses.
+
+`team` lays out the state, `priors` starts the hypotheses and `events` branches them. A step is
+
+    predict   x ← f(x),  P ← F·P·Fᵀ + Q        by each robot's process model, and `events` for the links
+    update    as in `kalman`, with each hypothesis' weight multiplied by its likelihood
+    reduce    as in `hypotheses`
+
+after which the mixture's moments are written to the network.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model import Floats, Ints
+from .. import events, hypotheses, priors
+from ..arrays import diagonal, dot, times
+from ..measurements.paths import Model
+from ..network import Network
+from ..radio import RadioModel
+from ..state import Belief
+from ..team import Team
+from . import kalman
+from .base import Batch, Outcome
+from .observability import transport, without_rigid_motion
+
+MAX_ROWS = 200
+"""Measurements in one update. More are taken in turns."""
+
+ITERATIONS = 5
+"""Gauss–Newton steps in an update that starts from a vague position."""
+
+SETTLING_S = 5.0
+"""After this long, what the filter has learnt of the radios is good enough for another to start from."""
+
+GRADES_APART_S = 30.0
+"""After this long, the grades of calibration that are still alive may merge."""
+
+
+class DenseFilter:
+    def __init__(self, number: int, network: Network, radio: RadioModel, time: float) -> None:
+        self.number, self.time = number, time
+        self._network, self._radio = network, radio
+        self._began, self._dt = time, 0.0
+        self._fresh: set[int] = set()
+        self._vague = True
+        self.team: Team
+        self.belief: Belief
+
+    def admit(self, robots: Ints) -> None:
+        network = self._network
+        network.nodes.filter[robots] = self.number
+        touched = np.isin(network.nodes.owner[network.links.ends], robots).any(axis=1)
+        self._fresh |= {*network.nodes.serial[robots].tolist(), *network.links.serial[touched].tolist()}
+        self._vague = True
+
+    def _arrange(self) -> None:
+        """Follow the network: what is new enters with its prior, and what is gone leaves."""
+        network, old = self._network, getattr(self, "team", None)
+        if old is not None and old.version == network.version and not self._fresh:
+            return
+        robots = np.flatnonzero(network.nodes.filter == self.number)
+        self.team = team = Team(network, robots, network.unknown_height)
+        if old is None or self._fresh.issuperset(network.nodes.serial[robots].tolist()):
+            self.belief, self._began = priors.first_hypotheses(team, self._radio), self.time
+        elif self._fresh or list(team.layout.blocks) != list(old.layout.blocks):
+            before, self.belief = (
+                self.belief,
+                priors.prior(team, self._radio, self.belief.traits[:, 0].astype(int)),
+            )
+            states = team.layout.sources(old.layout, self._fresh)
+            self.belief.carry(before, states, team.trait_layout.sources(old.trait_layout, self._fresh))
+            self.belief.log_weights = before.log_weights
+        self._fresh = set()
+
+    def predict(self, time: float) -> None:
+        self._arrange()
+        if (dt := time - self.time) <= 0:
+            return
+        team, belief = self.team, self.belief
+        size, covariance = team.moving, belief.covariance
+        matrix, noise = np.zeros((2, len(belief), size, size))
+        for process, _, cells, trait_cells in team.members:
+            block, traits = (slice(None), cells[:, :, None], cells[:, None]), belief.traits[:, trait_cells]
+            belief.mean[:, cells], matrix[block], noise[block] = process.predict(
+                belief.mean[:, cells], covariance[block], traits, self.time, time
+            )
+            belief.traits[:, trait_cells] = traits
+        belief.multiply(matrix)
+        covariance[:, :size, :size] += noise
+
+        keep, wander = events.link_transition(team, self._radio, belief, dt)
+        belief.mean[:, team.errors] *= keep
+        covariance[:, team.errors] *= keep[:, :, None]
+        covariance[:, :, team.errors] *= keep[:, None]
+        diagonal(covariance)[:, team.errors] += wander
+        self.time, self._dt = time, self._dt + dt
+
+    def update(self, batch: Batch) -> Outcome:
+        self._arrange()
+        if self._network.bodies:
+            self.belief = events.with_variants(self.team, self.belief, self.time)
+        count = len(batch.time)
+        parts = (
+            [batch]
+            if count <= MAX_ROWS
+            else map(batch.take, np.array_split(np.arange(count), -(-count // MAX_ROWS)))
+        )
+        outcomes = [self._update(part.model(self.team, self._radio, self.time)) for part in parts]
+        self._constrain()
+        self._dt, self._vague = 0.0, False
+        self.publish()
+        return outcomes[0] if len(outcomes) == 1 else Outcome(*map(np.concatenate, zip(*outcomes)))
+
+    def _update(self, model: Model) -> Outcome:
+        team, belief, most = self.team, self.belief, hypotheses.budget(self.team.layout.size)
+        seen = self._innovate(belief, model)
+        if not self._vague and (
+            children := events.branch(team, self._radio, belief, model, seen, self._dt, most)
+        ):
+            belief = belief.followed_by(children)
+            seen = self._innovate(belief, model)
+        belief.log_weights = belief.log_weights + seen.log_likelihood
+        if len(belief) > 1:
+            kept = hypotheses.survivors(belief.log_weights, 2 * most)
+            belief, seen = (
+                belief.take(kept),
+                kalman.Innovation(*(values.take(kept, axis=0) for values in seen)),
+            )
+        belief.log_weights -= belief.log_weights[0]
+
+        before = diagonal(belief.covariance).copy()
+        correction, belief.covariance = kalman.correct(
+            belief.covariance, seen.cross, seen.inverse, seen.innovation
+        )
+        residual = seen.innovation[0] + belief.mean[0, team.errors.start + model.slots] @ model.signs
+        belief.mean += correction
+        if not self._vague:
+            self._learn(belief, model, seen, correction, before)
+            transport(team, belief, correction, self._dt)
+        if len(belief) > 1:
+            team.tolerance[0] = np.inf if self.time - self._began > GRADES_APART_S else team.tolerance[0]
+            belief, _ = hypotheses.merged(belief, team.tolerance)
+            if len(belief) > most:
+                belief = belief.take(hypotheses.survivors(belief.log_weights, most))
+        self.belief = belief
+        return Outcome(seen.weights[0], residual)
+
+    def _innovate(self, belief: Belief, model: Model) -> kalman.Innovation:
+        """From a vague position, the model is linearised again at each step's answer: an iterated filter."""
+        team, point, outliers = self.team, belief.mean, model.noise.outliers
+        faulty = belief.traits[:, team.faults.start + model.slots].sum(axis=2) * events.FAULT_NOISE_M**2
+        for _ in range(ITERATIONS if self._vague else 0):
+            residual, jacobian, variance = model(point, None)
+            innovation = residual + times(jacobian, point - belief.mean)
+            seen = kalman.innovate(belief.covariance, jacobian, innovation, variance + faulty, outliers)
+            point = (point + 3 * (belief.mean + times(seen.cross, times(seen.inverse, innovation)))) / 4
+        residual, jacobian, variance = model(point, None if self._vague else belief.covariance)
+        innovation = residual + times(jacobian, point - belief.mean) if self._vague else residual
+        return kalman.innovate(belief.covariance, jacobian, innovation, variance + faulty, outliers)
+
+    def _learn(
+        self, belief: Belief, model: Model, seen: kalman.Innovation, correction: Floats, before: Floats
+    ) -> None:
+        """Each hypothesis learns how its robots move. The radios' noises are learnt from the best one."""
+        team, after, dt = self.team, diagonal(belief.covariance), self._dt
+        for process, _, cells, trait_cells in team.members:
+            traits = belief.traits[:, trait_cells]
+            process.learn(traits, correction[:, cells], before[:, cells], after[:, cells])
+            belief.traits[:, trait_cells] = traits
+        sound = 1 - belief.traits[0, team.faults]
+        share = model.white / seen.variance[0] * sound[model.slots].prod(axis=1)
+        model.noise.learn(
+            model.stated, seen.residual[0] / np.sqrt(seen.variance[0]), share, seen.weights[0], dt
+        )
+        if model.noise.outliers is not None:
+            model.noise.outliers.learn(seen.residual[0], seen.weights[0])
+        if len(model.signs):
+            sound *= ~team.held.any(axis=1)
+            drop = np.maximum(before[0, team.errors] - after[0, team.errors], 0) * sound
+            self._radio.learn_wander(
+                self._network.links, team.links, correction[0, team.errors] * sound, drop, dt
+            )
+
+    def _constrain(self) -> None:
+        """Apply what is known beforehand: each process's own constraint, h² ≥ 0, and the bounds."""
+        team, belief, bounds = self.team, self.belief, self._network.bounds
+        rows = []
+        for process, _, cells, _ in team.members:
+            found = process.constraint(
+                belief.mean[:, cells], belief.covariance[:, cells[:, :, None], cells[:, None]]
+            )
+            if found is not None:
+                jacobian = np.zeros((len(belief), found.residual.shape[-1], team.layout.size))
+                jacobian[:, :, cells[0]] = found.jacobian[:, 0]
+                rows.append((jacobian, found.residual[:, 0], found.variance[:, 0]))
+        if rows:
+            correction, belief.covariance = kalman.update(
+                belief.covariance, *(np.concatenate(part, axis=1) for part in zip(*rows))
+            )
+            belief.mean += correction
+        if team.height is not None:
+            cell = team.height + 1
+            below = np.minimum(belief.mean[:, cell], 0) / (belief.covariance[:, cell, cell] + 1e-18)
+            belief.mean -= belief.covariance[:, cell] * below[:, None]
+        if bounds is not None:
+            cells = team.kinematics[:, : len(bounds)]
+            belief.mean[:, cells] = belief.mean[:, cells].clip(*bounds.T)
+
+    def transform(self, robots: Ints, shifts: Floats, matrices: Floats) -> None:
+        self._arrange()
+        belief, cells = self.belief, self.team.kinematics[self.team.number[robots]]
+        centre = self._network.nodes.mean[robots]
+        belief.mean[:, cells] = centre + shifts + times(matrices, belief.mean[:, cells] - centre)
+        matrix = np.eye(self.team.moving)
+        matrix[cells[:, :, None], cells[:, None]] = matrices
+        belief.multiply(matrix)
+        self.publish()
+
+    def pin(self, groups: list[Ints]) -> None:
+        """Take each group's own place and heading as its frame, so that their error does not grow for
+        ever."""
+        self._arrange()
+        self.belief.multiply(without_rigid_motion(self.team, groups))
+        self.publish()
+
+    def publish(self) -> None:
+        """Write the mixture's moments to the network."""
+        network, team, belief, d = self._network, self.team, self.belief, self._network.dimension
+        nodes, links, weights, robots = network.nodes, network.links, belief.weights, team.robots
+        cells = team.kinematics
+        mean, within, rivals = hypotheses.moments(
+            weights, belief.mean[:, cells], belief.covariance[:, cells[:, :, None], cells[:, None]]
+        )
+        within[:, d:, d:] += rivals[:, d:, d:]
+        nodes.mean[robots], nodes.covariance[robots], nodes.rivals[robots] = mean, within, rivals[:, :d, :d]
+        nodes.time[robots] = self.time
+        for process, rows, cells, traits in team.members:
+            nodes.agility[rows] = np.einsum("h,hrd->rd", weights, process.agility(belief.traits[:, traits]))
+            if (body := network.bodies.get(nodes.serial[rows[0]])) is not None:
+                body.keep(
+                    weights,
+                    belief.mean[:, cells[0]],
+                    belief.covariance[:, cells.T, cells],
+                    belief.traits[:, traits[0]],
+                    self.time,
+                )
+                radios = np.flatnonzero(nodes.owner == rows[0])
+                nodes.lever[radios], nodes.dead_reckons[rows] = (
+                    body.levers(nodes.arm[radios]),
+                    body.dead_reckons(self.time),
+                )
+        links.error[team.links] = weights @ belief.mean[:, team.errors]
+        links.fault[team.links] = weights @ belief.traits[:, team.faults]
+
+    def share(self) -> None:
+        """Write what it knows of the radios to the network, and to the site if it knows best."""
+        self._arrange()
+        network, team, belief, radio = self._network, self.team, self.belief, self._radio
+        nodes, links, rest = network.nodes, network.links, slice(team.moving, team.errors.start)
+        mean, within, rivals = hypotheses.moments(
+            belief.weights, belief.mean[:, rest], belief.covariance[:, rest, rest]
+        )
+        covariance, delays = within + rivals, mean[team.delays.start - team.moving :]
+        common = np.append(mean[:2], np.zeros(2) if team.height is None else mean[2:4])
+        if radio.source in (None, self.number) or covariance[0, 0] < radio.common_covariance[0, 0]:
+            size = 2 if team.height is None else 4
+            radio.source, radio.common, radio.common_covariance[:size, :size] = (
+                self.number,
+                common,
+                covariance[:size, :size],
+            )
+            if self.time - self._began > SETTLING_S:
+                radio.settled = True
+                nodes.delay[team.radios] = delays
+                nodes.delay_variance[team.radios] = covariance.diagonal()[team.delays.start - team.moving :]
+        span = network.positions[team.owners[:, 0]] - network.positions[team.owners[:, 1]]
+        own, site = (
+            np.sqrt(dot(span, span) + network.rises(team.links, each[2:])) for each in (common, radio.common)
+        )
+        links.bias[team.links] = (
+            common[1] * own - site + common[0] + delays[team.radios.searchsorted(team.ends)].sum(axis=1)
+        )

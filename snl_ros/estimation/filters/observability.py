@@ -1,0 +1,64 @@
+"""Keeps a dense filter from becoming sure of what no measurement has shown."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model import Floats, Ints
+from ...solvers.geometry import rigid_motions
+from ..arrays import diagonal, dot
+from ..state import Belief
+from ..team import Team
+
+MOVING_SIGMAS = 2.0
+"""A velocity this many sigma from zero is taken as real motion, and not as noise."""
+
+RIDGE = 1e-3
+"""Leaves alone a direction that no link measures."""
+
+
+def transport(team: Team, belief: Belief, correction: Floats, dt: float) -> None:
+    """Turn each position's error with its links, after noise has moved the estimate but not the robot.
+
+    The ranges of a robot at rest fix U·δp + biases, where the rows of U are its links' directions. Noise
+    moves the estimate, and U with it, so the filter would take U′ for new geometry and separate δp from the
+    biases: the height from the offset under a flat ceiling, for one. So δp is replaced by T·δp, with U′·T ≈
+    U. By least squares, T = (U′ᵀU′)⁻¹·U′ᵀU. This is the observability-constrained filter of Huang, Mourikis
+    and Roumeliotis in another form. The noise is the correction, and the travel of a velocity that is not
+    real.
+    """
+    nodes, d = team.network.nodes, team.network.dimension
+    if not nodes.anchor.any():  # `without_rigid_motion` does this work then.
+        return
+    cells = team.kinematics
+    state = belief.mean[:, cells]
+    velocity = state[..., d:]
+    clarity = np.square(
+        velocity * velocity / (MOVING_SIGMAS**2 * diagonal(belief.covariance)[:, cells[:, d:]] + 1e-18)
+    )
+    moved = correction[:, cells[:, :d]] + dt * velocity / (1 + clarity)
+    new = team.incidence @ (state[..., :d] - state[0, 0, :d]) + team.fixed_spans(state[0, 0, :d])
+    spans = np.stack([new, new - team.incidence @ moved])
+    spans /= np.sqrt(dot(spans, spans) + 1e-12)[..., None]
+    sums = np.einsum("lr,hli,khlj->khrij", np.abs(team.incidence), spans[0], spans) + RIDGE * np.eye(d)
+    matrix = np.eye(team.moving)[None].repeat(len(belief), axis=0)
+    coasting = cells[~nodes.dead_reckons[team.robots], :d]
+    matrix[:, coasting[:, :, None], coasting[:, None]] = np.linalg.solve(
+        *sums[:, :, ~nodes.dead_reckons[team.robots]]
+    )
+    belief.multiply(matrix)
+
+
+def without_rigid_motion(team: Team, groups: list[Ints]) -> Floats:
+    """The matrix that takes out of the robots' errors the shift and turn that best fit each group's."""
+    d, matrix = team.network.dimension, np.eye(team.moving)
+    for robots in groups:
+        cells = team.kinematics[team.number[robots]].reshape(-1, 2, d)
+        state = team.network.nodes.mean[robots].reshape(-1, 2, d)
+        motions = rigid_motions(state - state.mean(axis=0))
+        motions[:, 1, :, :d] = 0.0  # A shift of the frame leaves the velocities alone.
+        on_positions = motions[:, 0].reshape(len(robots) * d, -1)
+        gram = on_positions.T @ on_positions
+        fit = np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), on_positions.T)
+        matrix[np.ix_(cells.ravel(), cells[:, 0].ravel())] -= motions.reshape(cells.size, -1) @ fit
+    return matrix

@@ -1,0 +1,92 @@
+"""What a dense filter believes before its first measurement, as a few hypotheses.
+
+A site may be calibrated or not, level or not, and any one link may be blocked from the start. One instant's
+ranges seldom tell these apart, so each starts as a hypothesis, and the published covariance covers them all.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model import Floats, Ints
+from . import events
+from .arrays import diagonal
+from .radio import GRADES, HEIGHTS, RadioModel
+from .state import Belief
+from .team import Team
+
+FORGETTING = 2.0
+"""The variances that an earlier filter left are widened by this, since it may have been somewhat wrong."""
+
+SETTLED_CHANCE = 0.95
+"""That an earlier filter was about right."""
+
+MAX_START_WORK = 4e5
+"""Hypotheses × states² in the first update, past which no link is tried as faulty."""
+
+SETTLED = -1
+"""The number of the grade that starts from what an earlier filter learnt."""
+
+
+def first_hypotheses(team: Team, radio: RadioModel) -> Belief:
+    """Each grade of calibration and height, with all links sound and with each one faulty."""
+    heights = HEIGHTS if team.height is not None else ((1.0, 0.0),)
+    chances = [grade.chance * chance for grade in GRADES for chance, _ in heights]
+    grades = list(range(len(chances)))
+    if radio.settled:
+        chances = [(1 - SETTLED_CHANCE) * each for each in chances] + [SETTLED_CHANCE]
+        grades.append(SETTLED)
+    belief = prior(team, radio, np.array(grades))
+    belief.log_weights = np.log(chances)
+    count, links = len(belief), len(team.links)
+    if radio.ranges.outliers is None or count * (links + 1) * team.layout.size**2 > MAX_START_WORK:
+        return belief
+    faulty = belief.take(np.arange(count).repeat(links))
+    faulty.log_weights += np.log(events.FAULTY_AT_FIRST)
+    events.begin_faults(team, faulty, np.arange(len(faulty)), np.tile(np.arange(links), count))
+    return belief.followed_by(faulty)
+
+
+def prior(team: Team, radio: RadioModel, grades: Ints) -> Belief:
+    """A hypothesis for each of `grades`, with the robots as the network has them."""
+    nodes, count, size = team.network.nodes, len(grades), team.layout.size
+    belief = Belief(
+        np.zeros(count),
+        np.zeros((count, size)),
+        np.zeros((count, size, size)),
+        np.zeros((count, team.trait_layout.size)),
+    )
+    belief.traits[:, 0] = grades
+    for process, robots, cells, traits in team.members:
+        (
+            belief.mean[:, cells],
+            belief.covariance[:, cells[:, :, None], cells[:, None]],
+            belief.traits[:, traits],
+        ) = process.first(nodes.mean[robots], nodes.covariance[robots], nodes.agility[robots])
+    variances = diagonal(belief.covariance)
+    variances[:, team.surveys] = nodes.anchor_variance[team.surveyed]
+    variances[:, team.errors] = events.link_variances(team, radio)
+    for row, number in enumerate(grades.tolist()):
+        _set_radios(team, radio, number, belief.mean[row], variances[row])
+    return belief
+
+
+def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, variances: Floats) -> None:
+    nodes, (size, kinds) = team.network.nodes, (2, 1) if team.height is None else (4, len(HEIGHTS))
+    common, (grade, height) = slice(team.offset, team.offset + size), divmod(max(number, 0), kinds)
+    _, offset_sigma, delay_sigma, scale_sigma = GRADES[grade]
+    if number == SETTLED:
+        mean[common], variances[common] = (
+            radio.common[:size],
+            FORGETTING * radio.common_covariance.diagonal()[:size],
+        )
+    else:
+        mean[common], variances[common] = (
+            radio.guess[:size],
+            radio.prior(offset_sigma, scale_sigma, HEIGHTS[height][1])[:size],
+        )
+    if np.count_nonzero(nodes.anchor) < 2:  # Nothing gives a length to measure the scale by.
+        variances[team.scale] = 0.0
+    known = nodes.delay_variance[team.radios]
+    mean[team.delays] = nodes.delay[team.radios]
+    variances[team.delays] = np.where(np.isnan(known), delay_sigma**2, FORGETTING * known)

@@ -1,0 +1,94 @@
+"""Hands each robot's odometry, IMU samples and hints to its process model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..estimation.motion.body import Body
+from ..estimation.motion.odometry import DeadReckoning
+from ..model import Imu, Odometry, PoseHint
+from ..model.ids import some
+from ..model.limits import MAX_ROBOTS
+from .graph import Graph
+
+UNMATCHED_S = 3.0
+"""A sensor whose robot no range has named for this long gets a warning, and its samples count as dropped."""
+
+
+class Senses:
+    """A process model is made at its robot's first sample, which may come before the first range."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._bodies: dict[str, Body] = {}
+        self._unmatched: dict[str, float] = {}
+        """The robots that no range has named, with the time of their first sample."""
+        self._hints: dict[str, PoseHint] = {}
+
+    def take(self, samples: Iterable[Odometry | Imu | PoseHint], time: float) -> None:
+        graph = self._graph
+        for sample in samples:
+            name = graph.robot_of(sample.id)
+            if isinstance(sample, PoseHint):
+                self._take_hint(name, sample)
+            elif name not in self._bodies and len(self._bodies) >= MAX_ROBOTS:
+                graph.counts["dropped_past_limit"] += 1
+            else:
+                graph.counts["dropped_late"] += not self._feed(name, sample)
+                graph.counts["dropped_unknown_id"] += time - self._unmatched.get(name, time) > UNMATCHED_S
+        self._attach(time)
+
+    def _feed(self, name: str, sample: Odometry | Imu) -> bool:
+        """Returns False for a sample that is older than the last."""
+        graph, body = self._graph, self._bodies.get(name)
+        if not isinstance(sample, Odometry):
+            raise NotImplementedError("IMU")
+        if not isinstance(body, DeadReckoning):
+            motion = graph.settings.motion
+            body = self._bodies[name] = DeadReckoning(
+                graph.dimension, motion.robots.get(name, motion.agility) is None
+            )
+        return body.odometer.add(sample) or sample.time == body.heard
+
+    def _take_hint(self, name: str, hint: PoseHint) -> None:
+        graph, row = self._graph, self._graph.index.get(name)
+        if len(self._hints) < MAX_ROBOTS:
+            self._hints[name] = hint
+        if row is None or not graph.nodes.fixed[row]:
+            z = [np.nan if row is None or not graph.nodes.placed[row] else graph.positions[row, -1]]
+            graph.remembered[name] = np.array([*hint.position, *z][: graph.dimension])
+            if row is not None:
+                graph.nodes.astray[row] = graph.nodes.placed[row]
+
+    def _attach(self, time: float) -> None:
+        graph = self._graph
+        for name, body in list(self._bodies.items()):
+            row = graph.index.get(name)
+            if time - body.heard > graph.settings.timeout_s and row is None:
+                del self._bodies[name]
+                self._unmatched.pop(name, None)
+            elif row is None or graph.nodes.anchor[row] or graph.nodes.heard[row] == -np.inf:
+                self._unmatched.setdefault(name, time)
+            else:
+                self._unmatched.pop(name, None)
+                if graph.bodies.get(graph.nodes.serial[row]) is not body:
+                    body.forget()
+                    graph.set_body(row, body)
+        for name in [name for name in self._hints if name in graph.index]:
+            row = graph.index[name]
+            if (
+                (known := graph.bodies.get(graph.nodes.serial[row]))
+                and graph.nodes.placed[row]
+                and not graph.nodes.astray[row]
+            ):
+                hint = self._hints.pop(name)
+                known.hint(hint.yaw, hint.yaw_sigma)
+
+    def complaints(self, time: float) -> Iterator[tuple[str, str]]:
+        if names := [name for name, since in self._unmatched.items() if time - since > UNMATCHED_S]:
+            text = f"odometry or an IMU is given for {some(names)}, but no range names that robot"
+            yield "unmatched_sensors", f"{text}: check its `id`, `aliases` and `radios`"
+        for name, body in self._bodies.items():
+            yield from ((key, f"{name}: {text}") for key, text in body.complaints().items())
