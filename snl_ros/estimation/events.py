@@ -21,7 +21,7 @@ from .measurements.paths import Model
 from .radio import WANDER_LENGTH_M, WANDER_TIME_S, RadioModel
 from .robust import log_normal
 from .state import Belief
-from .team import Team
+from .team import NOISE, Team
 
 LONG_RATE, SHORT_RATE = 0.01, 0.002
 """Faults that begin on one link, a second: those that lengthen its ranges, and the rarer ones that shorten
@@ -50,6 +50,14 @@ DRIFT = 0.15
 
 FAULT_NOISE_M = 0.07
 """A signal that went round an obstacle is weaker, and so noisier."""
+
+NOISIER, NOISIER_CHANCE = 6.0, 0.8
+"""The noise may be this many times what was learnt, in variance; past this chance, the site takes that on.
+Else noise that was underrated would pass for one fault and manoeuvre after another."""
+
+NOISIER_RATE, NOISIER_AT_FIRST = 0.005, 0.3
+"""That happens so often a second. The chance that it is so from the start is spread over the first
+evidence."""
 
 MANOEUVRE_SPAN_S = 0.3
 """A manoeuvre has been under way for about this long when it first shows."""
@@ -128,7 +136,7 @@ def branch(
     span = max(dt, MANOEUVRE_SPAN_S)
     parents = belief.log_weights + seen.log_likelihood
     parents -= parents.max()
-    tables = [_manoeuvre_odds(team, belief, model, seen, dt, span)]
+    tables = [_noise_odds(model, seen, dt), _manoeuvre_odds(team, belief, model, seen, dt, span)]
     if model.noise.outliers is not None:
         tables += _fault_odds(team, radio, belief, model, seen)
     priors, gains = (np.concatenate(columns, axis=1) for columns in zip(*tables))
@@ -136,7 +144,7 @@ def branch(
     if odds.max() < WORTH_TRYING:
         return None
 
-    manoeuvres, slots = tables[0][0].shape[1], model.slots.ravel()
+    manoeuvres, slots = 1 + tables[1][0].shape[1], model.slots.ravel()
     ranked = np.argsort(-odds, axis=None)[: 4 * most]
     ranked = ranked[odds.ravel()[ranked] >= max(odds.max(), 0) + WORTH_TRYING]
     chosen: dict[tuple[int, int, int], int] = {}
@@ -155,8 +163,10 @@ def branch(
     children = belief.take(np.array([parent for (parent, _, _), _ in events]))
     for row, ((parent, kind, which), column) in enumerate(events):
         children.log_weights[row] += priors[parent, column]
-        if kind < 0:
-            member, robot, manoeuvre = kinds[which]
+        if column == 0:
+            children.traits[row, NOISE] += math.log(NOISIER)
+        elif kind < 0:
+            member, robot, manoeuvre = kinds[which - 1]
             cells, traits = member.cells[robot], children.traits[row, member.traits[robot]]
             noise = member.process.manoeuvre(manoeuvre, children.mean[row, cells], traits, span)
             children.covariance[row, cells[:, None], cells] += noise
@@ -172,6 +182,17 @@ def branch(
             children.covariance[row, cell, cell] = link_variances(team, radio)[which]
             children.traits[row, team.faults.start + which] = 0.0
     return children
+
+
+def _noise_odds(model: Model, seen: Innovation, dt: float) -> tuple[Floats, Floats]:
+    """(H, 1) each: the log prior and likelihood of a noise that is larger."""
+    chance = (
+        NOISIER_RATE * dt
+        + NOISIER_AT_FIRST * len(model.white) / (len(model.white) + model.noise.level.evidence) ** 2
+    )
+    wider = log_normal(seen.residual, seen.variance + (NOISIER - 1) * model.white)
+    gain = (wider - seen.log_density).sum(axis=1, keepdims=True)
+    return np.full(gain.shape, math.log(chance) if model.noise.is_learnt else -np.inf), gain
 
 
 def _fault_odds(

@@ -148,6 +148,8 @@ class Network:
         """By serial, the process model of each robot that has a heading."""
         self.unknown_height = False
         """In 2-D, the height of the robots' plane is to be estimated."""
+        self.keeps_journals = False
+        """Its dense filters store their steps, to be smoothed."""
         self.version = 0
         """Steps whenever rows move, or a link becomes usable or stops being so."""
 

@@ -13,7 +13,7 @@ from . import events
 from .arrays import diagonal
 from .radio import GRADES, HEIGHTS, RadioModel
 from .state import Belief
-from .team import Team
+from .team import GRADE, Team
 
 FORGETTING = 2.0
 """The variances that an earlier filter left are widened by this, since it may have been somewhat wrong."""
@@ -56,7 +56,7 @@ def prior(team: Team, radio: RadioModel, grades: Ints) -> Belief:
         np.zeros((count, size, size)),
         np.zeros((count, team.trait_layout.size)),
     )
-    belief.traits[:, 0] = grades
+    belief.traits[:, GRADE] = grades
     for process, robots, cells, traits in team.members:
         (
             belief.mean[:, cells],

@@ -41,6 +41,9 @@ ROUGHNESS_RATE = 0.1
 ROUGHNESS_RETURN = 0.3
 """How fast one link's wander departs from the usual size, and how strongly it is drawn back."""
 
+FRESH_EVIDENCE = 5.0
+"""How many measurements a noise that has just been revised counts as."""
+
 MAX_ROUGHNESS = math.log(9)
 
 
@@ -80,6 +83,15 @@ class Noise:
         self.optimism = Level(1.0, (1.0, 1e3), evidence=5.0, horizon=300.0)
         """How far the sigmas that a driver states are too small."""
         self.outliers = outliers if given.robust else None
+
+    @property
+    def is_learnt(self) -> bool:
+        return self.level.limits[0] < self.level.limits[1]
+
+    def scale(self, factor: float) -> None:
+        """It has proved to be this many times larger, in variance, so what was learnt counts for little."""
+        for level in (self.level, self.optimism):
+            level.variance, level.evidence = level.variance * factor, min(level.evidence, FRESH_EVIDENCE)
 
     def learn(self, stated: Floats, normalised: Floats, share: Floats, weights: Floats, dt: float) -> None:
         """From residuals in sigmas, of whose variances this noise makes up `share`."""
@@ -125,7 +137,9 @@ class RadioModel:
         return np.square([offset, scale, height_sigma, height_sigma**2])
 
     def start_from(self, errors: CommonErrors) -> None:
-        """Take on what a fit of one instant found in ranges that `common` had been taken off."""
+        """Forget the rest, and take on what a fit of one instant found in ranges as the settings correct
+        them."""
+        self.forget()
         self.common += [errors.offset, errors.stretch, -errors.drop, errors.drop_squared]
 
     def corrected(self, network: Network, link: Ints, distance: Floats) -> Floats:

@@ -66,6 +66,9 @@ class Belief:
         """A copy."""
         return Belief(*(values.take(rows, axis=0) for values in vars(self).values()))
 
+    def copy(self) -> Belief:
+        return self.take(np.arange(len(self)))
+
     def followed_by(self, other: Belief) -> Belief:
         return Belief(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
 

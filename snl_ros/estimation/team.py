@@ -24,6 +24,10 @@ from .motion.process import Process
 from .network import Network
 from .state import SITE, Key, Layout
 
+GRADE, NOISE, ANCESTOR = range(3)
+"""The first traits: the grade of calibration, the logarithm of a factor on the noise, and the journal's
+mark."""
+
 FAULT_TOLERANCE = 0.5
 """A link's trait is 0 or 1, and a grade's is its number, so hypotheses that differ in one stay apart."""
 
@@ -68,7 +72,7 @@ class Team:
         """(L, 2): this end moves, and is not of the team."""
 
         states: list[tuple[Key, int]] = []
-        traits: list[tuple[Key, int]] = [(("grade", SITE), 1)]
+        traits: list[tuple[Key, int]] = [((name, SITE), 1) for name in ("grade", "noise", "ancestor")]
         for process, rows in groups:
             for each in serial[rows].tolist():
                 states += [((name, each), size) for name, size in process.blocks.items()]
@@ -101,6 +105,7 @@ class Team:
         self.surveys = self.layout.cells(["survey"], serial[self.surveyed].tolist()).reshape(-1, d)
         self.faults = slice(self.trait_layout.size - count, self.trait_layout.size)
         self.tolerance = np.full(self.trait_layout.size, FAULT_TOLERANCE)
+        self.tolerance[ANCESTOR] = np.inf
         for member in self.members:
             self.tolerance[member.traits] = member.process.tolerance
         self.additive = self._additive()

@@ -32,6 +32,9 @@ one."""
 LEFT_OUT = 6.0
 """2·ln(20): an unexplained range may be anywhere in a span that is some twenty times its noise."""
 
+SPIKE = 5.0
+"""On top of that, for a range that is a spike of its own: about one in twelve."""
+
 MOVED_ODDS, SWAP_ODDS, OTHER_ODDS = 0.01, 1e-4, 0.01
 """Beforehand, against "all is well": of each misplaced anchor, each swap, and some other cause altogether."""
 
@@ -179,10 +182,10 @@ class AnchorFaults:
             scale_sigma=2 * SCALE_SIGMA,
         )
         spare = np.count_nonzero(weight, axis=1) - d
-        # Any one robot may have a spike of its own, so none counts for more than leaving all its ranges out.
-        costs = np.minimum(
-            fit.cost.min(axis=0) + LEFT_OUT * ((weight > 0) & (used == 0)).sum(axis=2), LEFT_OUT * (spare + 1)
-        ).sum(axis=1)
+        costs = fit.cost.min(axis=0) + LEFT_OUT * ((weight > 0) & (used == 0)).sum(axis=2)
+        # Any one robot may have a spike of its own, or ranges that nothing explains.
+        costs[: count + 1] = np.minimum(costs[: count + 1], costs[1 : count + 1].min(axis=0) + SPIKE)
+        costs = np.minimum(costs, LEFT_OUT * (spare + 1)).sum(axis=1)
         hypotheses = [tuple(graph.ids[anchors[column]] for column in choice) for choice in choices[1:]]
         scores = np.array([self._scores.get(each, 0.0) for each in hypotheses] + [self._other])
         scores += share * (np.append(costs[1:], LEFT_OUT * (spare.sum() + 0.5)) - costs[0])

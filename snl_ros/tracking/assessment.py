@@ -42,7 +42,7 @@ def assess(
     link = np.flatnonzero(live & links.usable)
     _imply_ranges(graph, radio, link[~links.ranged[link]])
     seen = Bearings.of(graph, radio, graph.newest(link).local(graph, radio, now))
-    was_fixed, has_altitude = placed & nodes.fixed, graph.has_altitude(time)
+    was_fixed, has_altitude = placed & (nodes.fixed | (nodes.verdict == status.OK)), graph.has_altitude(time)
     view = planes(graph, radio, seen, was_fixed | nodes.anchor, has_altitude)
     sides = weigh_sides(graph, view)
     loose, adrift, unanchored = _rigidity(graph, link, has_altitude)
@@ -56,10 +56,16 @@ def assess(
     vague = variance > (MAX_SIGMA_SHARE * view.reach) ** 2
     carried = was_fixed & nodes.dead_reckons & (variance < graph.max_sigma**2)
     supported = ~(loose | adrift | vague | view.free | view.contested | sides.refuted)
-    stays = was_fixed & ~sides.may_cross
+    # A dense filter covers the faults that make its robots misfit. A swarm may instead be folded.
+    stays = was_fixed & ~sides.may_cross & (view.fits | (nodes.filter != SPARSE))
     # A track in another frame needs a fresh fit first.
     becomes = view.fits & sides.settled & (nodes.verdict != status.NO_FRAME)
     fixed = placed & (carried | (supported & (stays | becomes))) & ~nodes.misfit & (not (distrust or shaken))
+    # Part of a round of ranges can fold a swarm, so its robots wait until one of their links comes again.
+    has_peer = np.bincount(seen.robot, placed[seen.other], len(placed)) > 0
+    early = has_peer & (graph.degrees(link[~np.isnan(links.interval[link])]) == 0) & ~nodes.dead_reckons
+    nodes.verdict[(nodes.verdict == status.OK) & ~(fixed & early)] = status.UNCONFIRMED
+    fixed &= ~early
 
     two_sided = ~fixed & view.thin & ~(view.free | adrift | nodes.misfit)
     unfit = np.isin(nodes.verdict, (status.FEW_LINKS, status.UNPLACED))

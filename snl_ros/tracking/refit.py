@@ -33,6 +33,8 @@ class Case:
     was_relative: Bools
     thorough: bool
     time: float
+    whole: bool
+    """It has most of a swarm, whose ranges are corrected only as the settings say."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from ..model import Bools, Floats, Ints, Settings
 from . import status
 from .graph import Graph
 from .instant import problem_of
-from .partition import SPARSE, Partition
+from .partition import MAX_PLAIN_FILTERS, Partition
 from .refit import Case, Finding, refit
 
 PAUSE_RANGE_S, PAUSE_GROWTH = (0.2, 5.0), 3.0
@@ -41,6 +41,10 @@ has."""
 YOUNG_S = 5.0
 """A track this young starts again when its robot gains links, since it began on too few."""
 
+FOLDED_WANDER_M = 0.2
+"""A folded swarm cannot fit its ranges, and passes the misfit off as a wander about twice the roughest
+radios'."""
+
 USUAL_SPEED = 1.0
 """m/s: what a robot of unknown velocity most likely does."""
 
@@ -55,6 +59,7 @@ class Reinitialiser:
     ) -> None:
         self._graph, self._radio, self._partition, self._executor = graph, radio, partition, executor
         self._running: Future[Finding] | None = None
+        self._unfolded = (-np.inf, 0.5)
         self._last: tuple[float, int] = (-np.inf, 0)
         self._settings = Settings().updated({"radio.robust": radio.given.robust, "max_sigma": 1e9})
         """The ranges that a fit is given are corrected, and have their sigmas."""
@@ -67,6 +72,7 @@ class Reinitialiser:
     def advance(self, batches: list[Batch], now: float, time: float) -> bool:
         """Start a fit if one is due, and apply one that has ended. Returns whether one was applied."""
         if self._running is None:
+            self._reopen(time)
             if (choice := self._chosen(time)) is None:
                 return False
             case = self._case(*choice, now, time)
@@ -79,6 +85,23 @@ class Reinitialiser:
         ended, self._running = self._running, None
         self._apply(ended.result(), now, time)
         return True
+
+    def _reopen(self, time: float) -> None:
+        """Doubt a young track that began on part of its links, and a swarm that may be folded."""
+        graph, nodes = self._graph, self._graph.nodes
+        if (young := nodes.fixed & (time - nodes.started < YOUNG_S)).any():
+            degree = graph.neighbours(graph.live(time) & graph.links.ranged)
+            nodes.fixed &= ~(young & (degree > GROWTH * nodes.most_links))
+        last, pause = self._unfolded
+        if (
+            self._radio.wander.sigma > FOLDED_WANDER_M
+            and time > last + pause
+            and not self._radio.given.wander
+        ):
+            # If a fresh fit does not help, the radios are that bad, so it is tried less and less often.
+            ends, self._unfolded = graph.owners(graph.live(time)), (time, 2 * pause)
+            linked = ends[nodes.placed[ends].all(axis=1)].ravel()
+            nodes.fixed[linked], nodes.refit_at[linked], nodes.refit_degree[linked] = False, -np.inf, 0
 
     def _chosen(self, time: float) -> tuple[Bools, Bools] | None:
         """The robots to fit and the links to do it with: each doubted group that has someone due."""
@@ -121,6 +144,9 @@ class Reinitialiser:
 
     def _case(self, chosen: Bools, links: Bools, now: float, time: float) -> Case:
         graph, radio, nodes, link = self._graph, self._radio, self._graph.nodes, np.flatnonzero(links)
+        if whole := 2 * np.count_nonzero(chosen) > np.count_nonzero(graph.is_robot) > MAX_PLAIN_FILTERS:
+            # What a folded swarm has learnt of its radios would fold the fit too.
+            radio = RadioModel(radio.given)
         degree, rows = graph.neighbours(link), graph.newest(link).local(graph, radio, now)
         grown = degree > GROWTH * nodes.refit_degree
         young = grown & (time - nodes.started < YOUNG_S) & (degree > nodes.most_links)
@@ -160,6 +186,7 @@ class Reinitialiser:
             nodes.verdict[chosen] == status.NO_FRAME,
             thorough=bool((len(changed) <= MAX_THOROUGH and unsettled) or changed.mean() > CHANGED_SHARE),
             time=now,
+            whole=bool(whole),
         )
 
     def _apply(self, finding: Finding, now: float, time: float) -> None:
@@ -183,6 +210,9 @@ class Reinitialiser:
         nodes.verdict_level[robots] = (estimates.horizontal_ok & (causes == status.UNCONFIRMED))[there]
         if not (restart := there & finding.restart).any():
             return
+        if finding.case.whole and 2 * np.count_nonzero(restart) > len(restart):
+            self._radio.start_from(finding.errors)
+            restart = there
         assert problem.sigma is not None
         ends = problem.ends.ravel()
         reach, sigma = (
@@ -192,10 +222,6 @@ class Reinitialiser:
         variance = np.minimum(START_SHARE * reach, START_M) ** 2 + (START_SIGMAS * sigma) ** 2
         variance += (FIRST_SPEED_SIGMA[0] * (now - finding.case.time)) ** 2
         self.restart(rows[restart], estimates.positions[restart], variance, now)
-        if 2 * np.count_nonzero(nodes.filter[rows[restart]] == SPARSE) > np.count_nonzero(
-            nodes.filter == SPARSE
-        ):
-            self._radio.start_from(finding.errors)
 
     def restart(self, robots: Ints, positions: Floats, variance: Floats, now: float) -> None:
         graph, nodes, links, d = self._graph, self._graph.nodes, self._graph.links, self._graph.dimension

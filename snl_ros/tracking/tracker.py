@@ -166,9 +166,12 @@ class Tracker:
             self._advance(part, max(self._time, *(kind.time[-1] for kind in part[:2] if len(kind))))
         self._advance(last, time)
         self._time = time
-        result = predict(self._graph, self._radio, time)
+        result = self._predict(time)
         self._graph.forget(time)
         return result
+
+    def _predict(self, time: float) -> Prediction:
+        return predict(self._graph, self._radio, time)
 
     def _due(self, time: float) -> Due:
         return self._intake.until(time, self.settings.timeout_s)

@@ -14,10 +14,11 @@ from .graph import Graph
 
 HOP_M = 0.4
 ALIKE_SHARE = 0.3
-"""A hop is a change of at least this length, and it undoes the one before to within this share."""
+"""A hop is at least this long. Each other change is another hop or none, to within this share of its
+length."""
 
-FEWEST_RETURNS = 2
-"""Of a link's recent hops. A spike makes one."""
+FEWEST_HOPS = 3
+"""Among a link's recent values. A spike makes two."""
 
 SUSPICION_S = 2.0
 
@@ -25,19 +26,21 @@ SUSPICION_S = 2.0
 def look_for_twins(graph: Graph, link: Ints, time: float) -> None:
     """Mark the robots at which half of the live links `link`, and at least two, hop."""
     recent = graph.links.recent.take(link, axis=0)
-    lively = link[np.abs(recent[:, 1:] - recent[:, :-1]).sum(axis=1) > (FEWEST_RETURNS + 1) * HOP_M]
+    lively = link[np.abs(recent[:, 1:] - recent[:, :-1]).sum(axis=1) > FEWEST_HOPS * HOP_M]
     if len(lively) < 2:
         return
     steps = np.diff(graph.links.history(lively))
-    last, returns = np.zeros(len(lively)), np.zeros(len(lively))
-    for step in steps.T:
-        hops = np.abs(step) > HOP_M
-        returns += hops & (np.abs(step + last) < ALIKE_SHARE * np.abs(step))
-        last = np.where(hops, step, last)
-    hopping = returns >= FEWEST_RETURNS
+    sizes = np.nan_to_num(np.abs(steps))
+    largest = sizes.max(axis=1, keepdims=True)
+    hops, rests = sizes > (1 - ALIKE_SHARE) * largest, sizes < ALIKE_SHARE * largest
+    side = np.cumsum(hops * np.sign(np.nan_to_num(steps)), axis=1)
+    to_and_fro = np.maximum(side.max(axis=1), 0) - np.minimum(side.min(axis=1), 0) == 1
+    hopping = (
+        (hops | rests).all(axis=1) & to_and_fro & (hops.sum(axis=1) >= FEWEST_HOPS) & (largest[:, 0] > HOP_M)
+    )
     nodes, count = graph.nodes, graph.degrees(lively[hopping])
     twins = ~nodes.anchor & (count >= 2) & (2 * count >= graph.degrees(link))
     if twins.any():
-        sizes = np.zeros(len(twins))
-        np.maximum.at(sizes, graph.owners(lively[hopping]), np.abs(last[hopping, None]))
-        nodes.twin_until[twins], nodes.twin_m[twins] = time + SUSPICION_S, sizes[twins]
+        apart = np.zeros(len(twins))
+        np.maximum.at(apart, graph.owners(lively[hopping]), largest[hopping])
+        nodes.twin_until[twins], nodes.twin_m[twins] = time + SUSPICION_S, apart[twins]

@@ -11,16 +11,19 @@ after which the mixture's moments are written to the network.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...model import Floats, Ints
 from .. import events, hypotheses, priors
 from ..arrays import diagonal, dot, times
+from ..journal import Journal
 from ..measurements.paths import Model
 from ..network import Network
 from ..radio import RadioModel
 from ..state import Belief
-from ..team import Team
+from ..team import GRADE, NOISE, Team
 from . import kalman
 from .base import Batch, Outcome
 from .observability import transport, without_rigid_motion
@@ -45,6 +48,7 @@ class DenseFilter:
         self._began, self._dt = time, 0.0
         self._fresh: set[int] = set()
         self._vague = True
+        self.journal = Journal() if network.keeps_journals else None
         self.team: Team
         self.belief: Belief
 
@@ -62,16 +66,19 @@ class DenseFilter:
             return
         robots = np.flatnonzero(network.nodes.filter == self.number)
         self.team = team = Team(network, robots, network.unknown_height)
-        if old is None or self._fresh.issuperset(network.nodes.serial[robots].tolist()):
+        before, jacobian = getattr(self, "belief", None), None
+        if old is None or before is None or self._fresh.issuperset(network.nodes.serial[robots].tolist()):
             self.belief, self._began = priors.first_hypotheses(team, self._radio), self.time
         elif self._fresh or list(team.layout.blocks) != list(old.layout.blocks):
-            before, self.belief = (
-                self.belief,
-                priors.prior(team, self._radio, self.belief.traits[:, 0].astype(int)),
-            )
+            self.belief = priors.prior(team, self._radio, before.traits[:, GRADE].astype(int))
             states = team.layout.sources(old.layout, self._fresh)
             self.belief.carry(before, states, team.trait_layout.sources(old.trait_layout, self._fresh))
             self.belief.log_weights = before.log_weights
+            jacobian = np.broadcast_to(
+                states[:, None] == np.arange(old.layout.size), (len(before), len(states), old.layout.size)
+            )
+        if self.journal is not None and before is not None and before is not self.belief:
+            self.journal.add(before, jacobian, self.belief)
         self._fresh = set()
 
     def predict(self, time: float) -> None:
@@ -79,7 +86,7 @@ class DenseFilter:
         if (dt := time - self.time) <= 0:
             return
         team, belief = self.team, self.belief
-        size, covariance = team.moving, belief.covariance
+        size, covariance, before = team.moving, belief.covariance, self.journal and belief.copy()
         matrix, noise = np.zeros((2, len(belief), size, size))
         for process, _, cells, trait_cells in team.members:
             block, traits = (slice(None), cells[:, :, None], cells[:, None]), belief.traits[:, trait_cells]
@@ -96,6 +103,14 @@ class DenseFilter:
         covariance[:, :, team.errors] *= keep[:, None]
         diagonal(covariance)[:, team.errors] += wander
         self.time, self._dt = time, self._dt + dt
+        self._note(before, matrix, keep)
+
+    def _note(self, before: Belief | None, matrix: Floats, keep: Floats | float = 1.0) -> None:
+        """A step that applied `matrix` to the robots' states and `keep` to the links' errors."""
+        if self.journal is not None and before is not None:
+            team, jacobian = self.team, np.tile(np.eye(self.team.layout.size), (len(before), 1, 1))
+            jacobian[:, : team.moving, : team.moving], diagonal(jacobian)[:, team.errors] = matrix, keep
+            self.journal.add(before, jacobian, self.belief)
 
     def update(self, batch: Batch) -> Outcome:
         self._arrange()
@@ -119,8 +134,12 @@ class DenseFilter:
         if not self._vague and (
             children := events.branch(team, self._radio, belief, model, seen, self._dt, most)
         ):
+            if self.journal is not None:
+                self.journal.branch(children)
             belief = belief.followed_by(children)
             seen = self._innovate(belief, model)
+        if self.journal is not None:
+            self.journal.measured()
         belief.log_weights = belief.log_weights + seen.log_likelihood
         if len(belief) > 1:
             kept = hypotheses.survivors(belief.log_weights, 2 * most)
@@ -140,7 +159,9 @@ class DenseFilter:
             self._learn(belief, model, seen, correction, before)
             transport(team, belief, correction, self._dt)
         if len(belief) > 1:
-            team.tolerance[0] = np.inf if self.time - self._began > GRADES_APART_S else team.tolerance[0]
+            team.tolerance[GRADE] = (
+                np.inf if self.time - self._began > GRADES_APART_S else team.tolerance[GRADE]
+            )
             belief, _ = hypotheses.merged(belief, team.tolerance)
             if len(belief) > most:
                 belief = belief.take(hypotheses.survivors(belief.log_weights, most))
@@ -150,15 +171,16 @@ class DenseFilter:
     def _innovate(self, belief: Belief, model: Model) -> kalman.Innovation:
         """From a vague position, the model is linearised again at each step's answer: an iterated filter."""
         team, point, outliers = self.team, belief.mean, model.noise.outliers
-        faulty = belief.traits[:, team.faults.start + model.slots].sum(axis=2) * events.FAULT_NOISE_M**2
+        extra = belief.traits[:, team.faults.start + model.slots].sum(axis=2) * events.FAULT_NOISE_M**2
+        extra += np.expm1(belief.traits[:, NOISE, None]) * model.white
         for _ in range(ITERATIONS if self._vague else 0):
             residual, jacobian, variance = model(point, None)
             innovation = residual + times(jacobian, point - belief.mean)
-            seen = kalman.innovate(belief.covariance, jacobian, innovation, variance + faulty, outliers)
+            seen = kalman.innovate(belief.covariance, jacobian, innovation, variance + extra, outliers)
             point = (point + 3 * (belief.mean + times(seen.cross, times(seen.inverse, innovation)))) / 4
         residual, jacobian, variance = model(point, None if self._vague else belief.covariance)
         innovation = residual + times(jacobian, point - belief.mean) if self._vague else residual
-        return kalman.innovate(belief.covariance, jacobian, innovation, variance + faulty, outliers)
+        return kalman.innovate(belief.covariance, jacobian, innovation, variance + extra, outliers)
 
     def _learn(
         self, belief: Belief, model: Model, seen: kalman.Innovation, correction: Floats, before: Floats
@@ -170,10 +192,21 @@ class DenseFilter:
             process.learn(traits, correction[:, cells], before[:, cells], after[:, cells])
             belief.traits[:, trait_cells] = traits
         sound = 1 - belief.traits[0, team.faults]
-        share = model.white / seen.variance[0] * sound[model.slots].prod(axis=1)
+        share = (
+            math.exp(belief.traits[0, NOISE])
+            * model.white
+            / seen.variance[0]
+            * sound[model.slots].prod(axis=1)
+        )
         model.noise.learn(
             model.stated, seen.residual[0] / np.sqrt(seen.variance[0]), share, seen.weights[0], dt
         )
+        if (
+            belief.traits[0, NOISE] > 0
+            and belief.weights @ (belief.traits[:, NOISE] > 0) > events.NOISIER_CHANCE
+        ):
+            model.noise.scale(events.NOISIER)
+            belief.traits[:, NOISE] -= math.log(events.NOISIER)
         if model.noise.outliers is not None:
             model.noise.outliers.learn(seen.residual[0], seen.weights[0])
         if len(model.signs):
@@ -211,11 +244,12 @@ class DenseFilter:
     def transform(self, robots: Ints, shifts: Floats, matrices: Floats) -> None:
         self._arrange()
         belief, cells = self.belief, self.team.kinematics[self.team.number[robots]]
-        centre = self._network.nodes.mean[robots]
+        centre, before = self._network.nodes.mean[robots], self.journal and belief.copy()
         belief.mean[:, cells] = centre + shifts + times(matrices, belief.mean[:, cells] - centre)
         matrix = np.eye(self.team.moving)
         matrix[cells[:, :, None], cells[:, None]] = matrices
         belief.multiply(matrix)
+        self._note(before, matrix)
         self.publish()
 
     def pin(self, groups: list[Ints]) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ...model import Bools, Floats
 from ..adaptation import learn_level
+from ..hypotheses import FULL_COVER
 from .process import Constraint, Transition
 
 VELOCITY_FADE_S = np.array([10.0, 10.0, 2.0])
@@ -36,14 +37,18 @@ MANOEUVRE_FACTOR = np.array([8.0, 60.0])
 """A brisk and a violent manoeuvre: how often a second each starts, and the agility that it brings. That is
 the larger of a value in m²/s³ and a multiple of the present one."""
 
-BURST_FADE_S = 0.7
+BURST_FADE_S = 1.0
 """The extra agility of a manoeuvre fades with this time constant."""
+
+HABIT_RATE = 0.15
+"""A second: the share of a burst's logarithm that the usual agility takes on. A robot that has dashed will
+again."""
 
 BURST_TOLERANCE = 1.0
 """In the logarithm of the agility."""
 
-UNSEEN_AGILITY = float(MANOEUVRE_RATES @ MANOEUVRE_AGILITY) * BURST_FADE_S
-"""What the manoeuvres add on average, to a prediction that no measurement has tested yet."""
+UNSEEN_AGILITY = FULL_COVER * float(MANOEUVRE_AGILITY.sum())
+"""What covers the manoeuvres, in a prediction that no measurement has tested yet."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -113,7 +118,11 @@ class ConstantVelocity:
     ) -> Transition:
         dt = end - start
         matrix, noise = transition_matrix(dt, self.dimension), process_noise(self.agility(traits), dt)
-        traits[..., 0] = np.log1p(np.expm1(traits[..., 0]) * math.exp(-dt / BURST_FADE_S))
+        if traits[..., 0].any():
+            burst = np.log1p(np.expm1(traits[..., :1]) * math.exp(-dt / BURST_FADE_S))
+            habit = burst * -math.expm1(-HABIT_RATE * dt) * self._learns
+            traits[..., :1] = burst - habit
+            traits[..., 1 : 1 + self.dimension] *= np.exp(habit)
         return Transition(state @ matrix.T, matrix, noise)
 
     def antennas(self, state: Floats, arm: Floats, then: Floats, now: float) -> tuple[Floats, Floats]:
