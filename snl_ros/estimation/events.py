@@ -23,7 +23,7 @@ from .robust import log_normal
 from .state import Belief
 from .team import NOISE, Team
 
-LONG_RATE, SHORT_RATE = 0.01, 0.002
+LONG_RATE, SHORT_RATE = 0.005, 0.001
 """Faults that begin on one link, a second: those that lengthen its ranges, and the rarer ones that shorten
 them."""
 
@@ -41,6 +41,9 @@ FAULTY_AT_FIRST = 0.03
 
 EXCESS_M, EXCESS_SIGMA_M = 0.5, 0.5
 """A new fault's excess."""
+
+FAULT_SIGMAS = 4.0
+"""On noisy radios, the excess and its drift are larger, so that it is this many sigmas. Less is wander."""
 
 MAX_EXCESS_M = 10.0
 """A larger one is left to be rejected as an outlier."""
@@ -69,6 +72,11 @@ HELD_TIME_S = 1.0
 """Over which the error in a held robot's position is renewed."""
 
 
+def fault_size(radio: RadioModel) -> float:
+    """The factor on a fault's excess and drift."""
+    return max(FAULT_SIGMAS * radio.ranges.level.sigma / EXCESS_M, 1.0)
+
+
 def link_variances(team: Team, radio: RadioModel) -> Floats:
     """(L,): of each sound link's error, with the uncertainty of a held end along it."""
     network = team.network
@@ -94,20 +102,22 @@ def link_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) ->
     sigmas = belief.mean[:, team.errors] / np.sqrt(diagonal(belief.covariance)[:, team.errors] + 1e-18)
     short = -np.expm1(log_ndtr(sigmas))
     belief.log_weights -= dt * (faulty * (RECOVERY_RATE + SHORT_PENALTY * short)).sum(axis=1)
-    return np.where(faulty, 1.0, keep), noise + faulty * (DRIFT**2 * dt)
+    return np.where(faulty, 1.0, keep), noise + faulty * ((fault_size(radio) * DRIFT) ** 2 * dt)
 
 
-def begin_faults(team: Team, belief: Belief, rows: Ints, slots: Ints, seen: Floats | float = 0.0) -> None:
+def begin_faults(
+    team: Team, radio: RadioModel, belief: Belief, rows: Ints, slots: Ints, seen: Floats | float = 0.0
+) -> None:
     """Under each hypothesis of `rows`, one link's error jumps. `seen` is the residual that suggests it."""
-    cells = team.errors.start + slots
-    belief.mean[rows, cells] += np.where(np.asarray(seen) < 0, -EXCESS_M, EXCESS_M)
-    belief.covariance[rows, cells, cells] += _jump_variance(seen)
+    cells, size = team.errors.start + slots, fault_size(radio)
+    belief.mean[rows, cells] += size * np.where(np.asarray(seen) < 0, -EXCESS_M, EXCESS_M)
+    belief.covariance[rows, cells, cells] += _jump_variance(seen, size)
     belief.traits[rows, team.faults.start + slots] = 1.0
 
 
-def _jump_variance(seen: Floats | float) -> Floats:
+def _jump_variance(seen: Floats | float, size: float) -> Floats:
     """A large excess gets a wide prior, which gives the jumps a heavy tail."""
-    return np.maximum(np.square(np.abs(seen) - EXCESS_M), EXCESS_SIGMA_M**2)
+    return np.maximum(np.square(np.abs(seen) - size * EXCESS_M), (size * EXCESS_SIGMA_M) ** 2)
 
 
 def with_variants(team: Team, belief: Belief, time: float) -> Belief:
@@ -137,7 +147,7 @@ def branch(
     parents = belief.log_weights + seen.log_likelihood
     parents -= parents.max()
     tables = [_noise_odds(model, seen, dt), _manoeuvre_odds(team, belief, model, seen, dt, span)]
-    if model.noise.outliers is not None:
+    if model.noise.outliers is not None and len(model.signs):
         tables += _fault_odds(team, radio, belief, model, seen)
     priors, gains = (np.concatenate(columns, axis=1) for columns in zip(*tables))
     odds = parents[:, None] + priors + gains
@@ -149,7 +159,7 @@ def branch(
     ranked = ranked[odds.ravel()[ranked] >= max(odds.max(), 0) + WORTH_TRYING]
     chosen: dict[tuple[int, int, int], int] = {}
     for parent, column in zip(*(part.tolist() for part in np.divmod(ranked, odds.shape[1]))):
-        kind, use = divmod(column - manoeuvres, len(slots))
+        kind, use = divmod(column - manoeuvres, max(len(slots), 1))
         chosen.setdefault(
             (parent, kind, slots[use]) if column >= manoeuvres else (parent, -1, column), column
         )
@@ -173,7 +183,9 @@ def branch(
             children.traits[row, member.traits[robot]] = traits
         elif kind == 0:
             measurement, side = divmod(column - manoeuvres, len(model.signs))
-            begin_faults(team, children, row, which, seen.residual[parent, measurement] * model.signs[side])
+            begin_faults(
+                team, radio, children, row, which, seen.residual[parent, measurement] * model.signs[side]
+            )
         else:
             cell = team.errors.start + which
             children.mean[row, cell] = children.covariance[row, cell] = children.covariance[row, :, cell] = (
@@ -208,8 +220,8 @@ def _fault_odds(
     rate = np.where(residual > 0, LONG_RATE, SHORT_RATE) + RELAPSE_RATE * np.maximum(
         faulty, links.doubt[link] ** 2
     )
-    size = np.abs(residual)
-    begins = log_normal(size - EXCESS_M, variance + _jump_variance(residual)) - now
+    size, usual = np.abs(residual), fault_size(radio)
+    begins = log_normal(size - usual * EXCESS_M, variance + _jump_variance(residual, usual)) - now
     tables = [(np.log(rate * interval), np.where(size < MAX_EXCESS_M, begins, -np.inf))]
     if faulty.any():
         cells = team.errors.start + slots

@@ -20,7 +20,7 @@ RULED_OUT = math.log(1e-4)
 WORK = 4e4
 """Hypotheses × states² that one filter may hold. Up to there a step costs little more than with one."""
 
-FEWEST, MOST = 3, 24
+FEWEST, MOST = 3, 16
 
 SAME_SIGMAS = 1.5
 """Two hypotheses with the same traits become one if no state differs by more."""

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..model import Floats, Ints
 from . import events
-from .arrays import diagonal
+from .arrays import diagonal, times
+from .filters import kalman
+from .measurements.paths import Model
 from .radio import GRADES, HEIGHTS, RadioModel
 from .state import Belief
 from .team import GRADE, Team
@@ -24,12 +26,14 @@ SETTLED_CHANCE = 0.95
 MAX_START_WORK = 4e5
 """Hypotheses × states² in the first update, past which no link is tried as faulty."""
 
+START_STEPS = 6
+
 SETTLED = -1
 """The number of the grade that starts from what an earlier filter learnt."""
 
 
 def first_hypotheses(team: Team, radio: RadioModel) -> Belief:
-    """Each grade of calibration and height, with all links sound and with each one faulty."""
+    """One for each grade of calibration and height."""
     heights = HEIGHTS if team.height is not None else ((1.0, 0.0),)
     chances = [grade.chance * chance for grade in GRADES for chance, _ in heights]
     grades = list(range(len(chances)))
@@ -38,13 +42,40 @@ def first_hypotheses(team: Team, radio: RadioModel) -> Belief:
         grades.append(SETTLED)
     belief = prior(team, radio, np.array(grades))
     belief.log_weights = np.log(chances)
-    count, links = len(belief), len(team.links)
-    if radio.ranges.outliers is None or count * (links + 1) * team.layout.size**2 > MAX_START_WORK:
+    return belief
+
+
+def with_rival_starts(team: Team, radio: RadioModel, belief: Belief, model: Model) -> Belief:
+    """`belief`, and its hypotheses again from where they fit `model` best: with all links sound, and each
+    faulty.
+
+    The one fit that placed the robots has decided what is an outlier and what a scale, and may have decided
+    wrongly.
+    """
+    count, slots = len(belief), np.unique(model.slots)
+    if model.noise.outliers is None or count * (len(slots) + 2) * team.layout.size**2 > MAX_START_WORK:
         return belief
-    faulty = belief.take(np.arange(count).repeat(links))
-    faulty.log_weights += np.log(events.FAULTY_AT_FIRST)
-    events.begin_faults(team, faulty, np.arange(len(faulty)), np.tile(np.arange(links), count))
-    return belief.followed_by(faulty)
+    rivals = belief.take(np.tile(np.arange(count), len(slots) + 1))
+    rows, slots = np.arange(count, len(rivals)), slots.repeat(count)
+    cells, places = team.errors.start + slots, team.kinematics[:, : team.network.dimension].ravel()
+    loose, point = rivals.covariance.copy(), rivals.mean
+    loose[rows, cells, cells] += events.MAX_EXCESS_M**2
+    for _ in range(START_STEPS):
+        # The positions' prior moves along, so it damps each step and yet pulls nowhere.
+        rivals.mean[:, places] = point[:, places]
+        residual, jacobian, variance = model(point, None)
+        point = (
+            rivals.mean
+            + kalman.update(loose, jacobian, residual + times(jacobian, point - rivals.mean), variance)[0]
+        )
+    excess = point[rows, cells]
+    rivals.log_weights[rows] += np.log(
+        events.FAULTY_AT_FIRST * np.where(excess < 0, events.SHORT_RATE / events.LONG_RATE, 1)
+    )
+    events.begin_faults(team, radio, rivals, rows, slots, excess)
+    apart = rivals.mean[:count, places] - belief.mean[:, places]
+    elsewhere = (apart * apart > diagonal(belief.covariance)[:, places]).any(axis=1)
+    return rivals.followed_by(belief.take(np.flatnonzero(elsewhere)))
 
 
 def prior(team: Team, radio: RadioModel, grades: Ints) -> Belief:

@@ -13,7 +13,7 @@ from ..estimation.radio import RadioModel
 from ..model import Bools, Floats, Ints
 from . import status
 from .graph import Graph
-from .partition import SPARSE, Partition
+from .partition import MAX_PLAIN_FILTERS, SPARSE, Partition
 from .side import CLEAR_EVIDENCE, corrections, weigh_sides
 from .twins import look_for_twins
 
@@ -62,7 +62,9 @@ def assess(
     becomes = view.fits & sides.settled & (nodes.verdict != status.NO_FRAME)
     fixed = placed & (carried | (supported & (stays | becomes))) & ~nodes.misfit & (not (distrust or shaken))
     # Part of a round of ranges can fold a swarm, so its robots wait until one of their links comes again.
-    has_peer = np.bincount(seen.robot, placed[seen.other], len(placed)) > 0
+    peers = np.bincount(seen.robot, placed[seen.other], len(placed))
+    few_anchors = np.bincount(seen.robot, minlength=len(placed)) - peers <= d
+    has_peer = (peers > 0) & (few_anchors | (np.count_nonzero(placed) > MAX_PLAIN_FILTERS))
     early = has_peer & (graph.degrees(link[~np.isnan(links.interval[link])]) == 0) & ~nodes.dead_reckons
     nodes.verdict[(nodes.verdict == status.OK) & ~(fixed & early)] = status.UNCONFIRMED
     fixed &= ~early

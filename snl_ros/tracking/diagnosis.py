@@ -88,9 +88,7 @@ def diagnose(graph: Graph, time: float, running_s: float) -> dict[str, str]:
     live = graph.live(time)
     found = [*_units(graph, live), *_bad_links(graph, live)]
     if twins := _ids(graph, graph.nodes.twin_until > time):
-        found.append(
-            ("twins", f"the ranges of {_listed(twins)} hop between two places: is that id on two tags?")
-        )
+        found.append(("twins", f"the ranges of {_listed(twins)} hop about: do two tags share its id?"))
     if running_s >= SILENT_ANCHOR_S:
         found += _missing_anchors(graph, live)
     unknown = [name for name, seen in graph.ignored.items() if time - seen < 5 and name not in graph.index]
@@ -136,7 +134,7 @@ def _bad_links(graph: Graph, live: Bools) -> Iterator[tuple[str, str]]:
     if bad.any():
         worst = sorted(np.flatnonzero(bad).tolist(), key=lambda link: -abs(links.residual[link]))
         named = (
-            f"{graph.ids[links.ends[link, 0]]}-{graph.ids[links.ends[link, 1]]} ({links.residual[link]:+.2f} m)"
+            f"{'-'.join(graph.ids[end] for end in links.ends[link])} ({links.residual[link]:+.2f} m)"
             for link in worst
         )
         yield "links", f"ranges disagree with the estimate on {_listed(named)}; a long one may be blocked"

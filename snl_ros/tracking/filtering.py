@@ -72,7 +72,7 @@ class Filtering:
         graph, partition = self._graph, self.partition
         self._time = max([self._time, *(float(batch.time[-1]) for batch in batches)])
         partition.regroup(self._time)
-        changed = self._reinitialiser.advance(batches, self._time, time)
+        changed = self._reinitialiser.advance(self._time, time)
         if graph.bodies:
             changed |= self._frames.advance(batches, self._time)
         self._survey(time)

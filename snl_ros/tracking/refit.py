@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model import Bools, Estimates, Floats, Problem, Settings, WarmStart
+from ..model import Bools, Estimates, Floats, Ints, Problem, Settings, WarmStart
 from ..quality import judge
 from ..solvers import auto
 from ..solvers.auto.common import CommonErrors
@@ -22,6 +22,9 @@ MOVED_SIGMAS = 4.0
 CLEARLY_BETTER = 12.0
 """A fit replaces a track if it lies this many sigma of a range away, and its group fits better by this χ²."""
 
+COVERED_SIGMAS = 3.0
+"""A track within this many of an `ok` fit's own sigmas is the same answer."""
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -32,6 +35,7 @@ class Case:
     """The robots that have no track to keep."""
     was_relative: Bools
     thorough: bool
+    settings: Settings
     time: float
     whole: bool
     """It has most of a swarm, whose ranges are corrected only as the settings say."""
@@ -41,14 +45,15 @@ class Case:
 class Finding:
     case: Case
     estimates: Estimates
+    causes: Ints
     restart: Bools
     """The robots whose tracks are to start afresh from `estimates`."""
     errors: CommonErrors
     """What all the ranges seem to share, on top of what had been taken off them."""
 
 
-def refit(case: Case, settings: Settings) -> Finding:
-    problem, unguessed = case.problem, np.isnan(case.guess[:, 0])
+def refit(case: Case) -> Finding:
+    problem, settings, unguessed = case.problem, case.settings, np.isnan(case.guess[:, 0])
     assert problem.sigma is not None
     solution = auto.solve(problem, settings, WarmStart(case.guess), thorough=case.thorough)
     estimates, errors = judge(problem, solution, settings), getattr(solution.state, "errors", CommonErrors())
@@ -60,13 +65,12 @@ def refit(case: Case, settings: Settings) -> Finding:
     positions, group = found, groups(problem.count, problem.ends)
     if (causes == status.UNCONFIRMED).any():
         # A robot with a history stays on the side that this favours.
-        turned = oriented(
+        positions = oriented(
             corrected,
             Loss(problem.sigma**-2),
             found,
             keep_ties=not case.was_relative.any() and not unguessed.any(),
         )
-        positions = turned
 
     guess = np.where(unguessed[:, None], found, case.guess)
     before, after = (
@@ -76,11 +80,15 @@ def refit(case: Case, settings: Settings) -> Finding:
     freedom = problem.dimension * np.bincount(group, minlength=problem.count)
     anchored = case.was_relative & np.isin(causes, (status.OK, status.UNCONFIRMED))
     forced = np.bincount(group, case.fresh | anchored | (positions != found).any(axis=1), problem.count) > 0
-    adopt = (forced | (gain > CLEARLY_BETTER + freedom))[group] | (causes == status.OK)
-    moved = np.linalg.norm(positions - guess, axis=1) > MOVED_SIGMAS * np.median(problem.sigma)
-    moved &= np.linalg.norm(positions - guess, axis=1) > (causes == status.OK) * 3 * np.linalg.norm(
-        estimates.sigmas, axis=1
+    # A lone robot's track has seen more than one instant's ranges, and yields only to a clearly better fit.
+    adopt = (forced | (gain > CLEARLY_BETTER + freedom))[group] | (
+        (causes == status.OK) & (freedom > problem.dimension)[group]
     )
-    return Finding(
-        case, replace(estimates, positions=positions), case.fresh | anchored | (adopt & moved), errors
+    away = np.linalg.norm(positions - guess, axis=1)
+    moved = away > np.maximum(
+        MOVED_SIGMAS * np.median(problem.sigma),
+        (causes == status.OK) * COVERED_SIGMAS * np.linalg.norm(estimates.sigmas, axis=1),
     )
+    restart = case.fresh | anchored | (adopt & moved)
+    causes[(causes == status.OK) & moved & ~restart] = status.UNCONFIRMED
+    return Finding(case, replace(estimates, positions=positions), causes, restart, errors)

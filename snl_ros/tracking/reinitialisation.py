@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation.filters.base import Batch
 from ..estimation.measurements.paths import snapshot_variance
 from ..estimation.mirror import CONFIRMING_RANGES
 from ..estimation.motion.constant_velocity import AGILITY_RANGE, FIRST_AGILITY, FIRST_SPEED_SIGMA
 from ..estimation.radio import RadioModel
 from ..model import Bools, Floats, Ints, Settings
+from ..model.limits import MAX_COORDINATE_M
 from . import status
 from .graph import Graph
 from .instant import problem_of
@@ -45,6 +45,9 @@ FOLDED_WANDER_M = 0.2
 """A folded swarm cannot fit its ranges, and passes the misfit off as a wander about twice the roughest
 radios'."""
 
+KNOWN_OFFSET_M, KNOWN_SCALE = 0.1, 0.01
+"""The sigmas below which a fit takes the offset and the scale as they are."""
+
 USUAL_SPEED = 1.0
 """m/s: what a robot of unknown velocity most likely does."""
 
@@ -61,15 +64,8 @@ class Reinitialiser:
         self._running: Future[Finding] | None = None
         self._unfolded = (-np.inf, 0.5)
         self._last: tuple[float, int] = (-np.inf, 0)
-        self._settings = Settings().updated({"radio.robust": radio.given.robust, "max_sigma": 1e9})
-        """The ranges that a fit is given are corrected, and have their sigmas."""
-        given = radio.given
-        if given.offset is not None and not given.offset_sigma:
-            self._settings = self._settings.updated({"radio.offset": 0.0})
-        if given.scale is not None and not given.scale_sigma:
-            self._settings = self._settings.updated({"radio.scale": 1.0})
 
-    def advance(self, batches: list[Batch], now: float, time: float) -> bool:
+    def advance(self, now: float, time: float) -> bool:
         """Start a fit if one is due, and apply one that has ended. Returns whether one was applied."""
         if self._running is None:
             self._reopen(time)
@@ -77,9 +73,9 @@ class Reinitialiser:
                 return False
             case = self._case(*choice, now, time)
             if self._executor is None:
-                self._apply(refit(case, self._settings), now, time)
+                self._apply(refit(case), now, time)
                 return True
-            self._running = self._executor.submit(refit, case, self._settings)
+            self._running = self._executor.submit(refit, case)
         if not self._running.done():
             return False
         ended, self._running = self._running, None
@@ -185,6 +181,7 @@ class Reinitialiser:
             ~tracked[chosen],
             nodes.verdict[chosen] == status.NO_FRAME,
             thorough=bool((len(changed) <= MAX_THOROUGH and unsettled) or changed.mean() > CHANGED_SHARE),
+            settings=_settings(radio),
             time=now,
             whole=bool(whole),
         )
@@ -201,7 +198,7 @@ class Reinitialiser:
         there = (rows >= 0) & (
             (graph.degrees(graph.live(time)) > 0) & graph.is_robot & ~(nodes.placed & nodes.fixed)
         )[rows]
-        causes, robots = status.causes_of(estimates.status), rows[there]
+        causes, robots = finding.causes, rows[there]
         nodes.cause[robots] = nodes.verdict[robots] = causes[there]
         nodes.fixed[robots], nodes.verdict_cover[robots] = (
             causes[there] == status.OK,
@@ -245,3 +242,10 @@ class Reinitialiser:
         links.waiting |= touched & links.ranged
         links.error[touched], links.fault[touched], links.bias[touched] = 0.0, 0.0, np.nan
         links.doubt[touched], links.outlying[touched], links.agreed[touched] = 0.0, False, 0
+
+
+def _settings(radio: RadioModel) -> Settings:
+    """For ranges that are corrected, and have their sigmas. What is known well is not fitted again."""
+    known = radio.common_covariance.diagonal()[:2] < np.square([KNOWN_OFFSET_M, KNOWN_SCALE])
+    changes = {"radio.offset": 0.0 if known[0] else None, "radio.scale": 1.0 if known[1] else None}
+    return Settings(max_sigma=MAX_COORDINATE_M).updated({"radio.robust": radio.given.robust, **changes})

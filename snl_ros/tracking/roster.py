@@ -22,7 +22,7 @@ from .tables import LinkTable, NodeTable
 MAX_IGNORED_IDS = 5
 """How many are remembered, to be named in a warning."""
 
-MAX_REMEMBERED = 64
+MAX_REMEMBERED = 12
 """Lost robots whose last position is kept."""
 
 MOVED_SIGMAS = 4.0

@@ -18,7 +18,7 @@ class Spool:
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it outlives this call)
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, self._file.raw.close)  # Flushing could fail, as on a full disk.
 
     def push(self, item: Any) -> None:
         data = pickle.dumps(item)

@@ -59,7 +59,10 @@ def test_what_a_setting_fixes_is_not_learnt():
         "radio": {"sigma": 0.2, "offset": 0.1, "scale": 1.01, "wander": 0.02},
         "motion": {"robots": {"101": 3.0}},
     }
-    assert learnt(fly(2, fixed, robots=1)).as_settings() == fixed
+    calibration = learnt(fly(2, fixed, robots=1))
+    assert calibration.as_settings()["radio"].items() >= fixed["radio"].items()
+    assert (calibration.offset_sigma, calibration.scale_sigma) == (0, 0)
+    assert calibration.agility == fixed["motion"]["robots"]
 
 
 def test_a_radios_own_offset_is_taken_off(room):

@@ -31,8 +31,11 @@ from .observability import transport, without_rigid_motion
 MAX_ROWS = 200
 """Measurements in one update. More are taken in turns."""
 
-ITERATIONS = 5
+ITERATIONS = 3
 """Gauss–Newton steps in an update that starts from a vague position."""
+
+PLAIN_SIGMAS = 1.5
+"""A fault is reported once its excess is this many of its sigmas."""
 
 SETTLING_S = 5.0
 """After this long, what the filter has learnt of the radios is good enough for another to start from."""
@@ -47,7 +50,7 @@ class DenseFilter:
         self._network, self._radio = network, radio
         self._began, self._dt = time, 0.0
         self._fresh: set[int] = set()
-        self._vague = True
+        self._vague = self._newborn = True
         self.journal = Journal() if network.keeps_journals else None
         self.team: Team
         self.belief: Belief
@@ -69,6 +72,7 @@ class DenseFilter:
         before, jacobian = getattr(self, "belief", None), None
         if old is None or before is None or self._fresh.issuperset(network.nodes.serial[robots].tolist()):
             self.belief, self._began = priors.first_hypotheses(team, self._radio), self.time
+            self._newborn = True
         elif self._fresh or list(team.layout.blocks) != list(old.layout.blocks):
             self.belief = priors.prior(team, self._radio, before.traits[:, GRADE].astype(int))
             states = team.layout.sources(old.layout, self._fresh)
@@ -130,6 +134,8 @@ class DenseFilter:
 
     def _update(self, model: Model) -> Outcome:
         team, belief, most = self.team, self.belief, hypotheses.budget(self.team.layout.size)
+        if self._newborn:
+            belief, self._newborn = priors.with_rival_starts(team, self._radio, belief, model), False
         seen = self._innovate(belief, model)
         if not self._vague and (
             children := events.branch(team, self._radio, belief, model, seen, self._dt, most)
@@ -286,7 +292,10 @@ class DenseFilter:
                     body.dead_reckons(self.time),
                 )
         links.error[team.links] = weights @ belief.mean[:, team.errors]
-        links.fault[team.links] = weights @ belief.traits[:, team.faults]
+        errors, variances = belief.mean[:, team.errors], diagonal(belief.covariance)[:, team.errors]
+        links.fault[team.links] = weights @ (
+            belief.traits[:, team.faults] * (errors * errors > PLAIN_SIGMAS**2 * variances)
+        )
 
     def share(self) -> None:
         """Write what it knows of the radios to the network, and to the site if it knows best."""

@@ -82,20 +82,29 @@ class Local:
 class Paths:
     """The paths over some links of a team, at given times."""
 
-    def __init__(self, team: Team, slot: Ints, then: Floats, now: float) -> None:
+    def __init__(
+        self, team: Team, slot: Ints, then: Floats, now: float, measured: Floats | None = None
+    ) -> None:
         nodes, d = team.network.nodes, team.network.dimension
         self._team, self._now, self._additive = team, now, team.additive[slot]
         radios, owners, then = team.ends[slot].ravel(), team.owners[slot].ravel(), then.repeat(2)
         self.robots = team.number[owners].reshape(-1, 2)
         self._points = nodes.mean[owners, :d]
-        agility = nodes.agility[owners, 0]
+        agility, jitter = nodes.agility[owners, 0], 0.0
         age = (now - then) * (self.robots.ravel() >= 0)
         if (held := team.held[slot].ravel()).any():
             ahead = np.where(held, then - nodes.time[owners], 0.0)
             self._points += ahead[:, None] * nodes.mean[owners, d:] + held[:, None] * nodes.lever[radios]
             age += ahead
-        self._unseen = (agility * np.abs(age) ** 3 / 3).reshape(-1, 2).sum(axis=1)
-        """What unknown acceleration adds, between the measurement's time and that of the states."""
+            jitter = nodes.anchor[owners] * trace(nodes.covariance[owners, :d, :d]) / d
+        self._unseen = (agility * np.abs(age) ** 3 / 3 + jitter).reshape(-1, 2).sum(axis=1)
+        """From acceleration between the measurement's time and the states', and from a moving anchor's own
+        noise."""
+        self._measured = None
+        """Stands for the length in the Jacobian where that has a moving anchor's noise. The same noise is in
+        the residual, and would otherwise shrink the scale, as errors in a regression's variables do."""
+        if measured is not None and np.any(jitter):
+            self._measured = np.where(np.reshape(jitter, (-1, 2)).any(axis=1), measured, np.nan)
         self._rises = team.network.rises(team.links[slot], np.zeros(2))
         self._slopes = None if team.height is None else team.network.rise_slopes(team.links[slot])
         self._members, first = [], 0
@@ -138,9 +147,12 @@ class Paths:
                 "hmi,hmik->hmk", direction[:, mine // 2], moves.reshape(-1, *moves.shape[-3:])
             )
         jacobian = ends[:, 0::2] - ends[:, 1::2] + self._additive
-        jacobian[..., team.scale] = length
+        steady = (
+            length if self._measured is None else np.where(np.isnan(self._measured), length, self._measured)
+        )
+        jacobian[..., team.scale] = steady
         if self._slopes is not None and team.height is not None:
-            jacobian[..., team.height : team.height + 2] = (scale / (2 * length))[..., None] * self._slopes.T
+            jacobian[..., team.height : team.height + 2] = (scale / (2 * steady))[..., None] * self._slopes.T
         unmodelled = (
             self._unseen
             if covariance is None

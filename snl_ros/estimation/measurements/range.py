@@ -40,7 +40,7 @@ class RangeModel:
 
     def __init__(self, batch: RangeBatch, team: Team, radio: RadioModel, now: float) -> None:
         self._distance, slot = batch.distance, team.slot[batch.link]
-        self._paths = Paths(team, slot, batch.time, now)
+        self._paths = Paths(team, slot, batch.time, now, batch.distance)
         self.noise, self.stated, self.white = (
             radio.ranges,
             batch.sigma,
