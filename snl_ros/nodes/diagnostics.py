@@ -1,5 +1,6 @@
 """A node's health, on `/diagnostics` and, at a limited rate, in its log."""
 
+import heapq
 import itertools
 import time
 from collections.abc import Mapping
@@ -73,11 +74,14 @@ class Diagnostics:
 
 
 def _learnt(calibration: Calibration) -> dict[str, str]:
-    """Under the names of the settings that fix them."""
-    values = {f"radio.{name}": value for name, value in calibration.as_settings()["radio"].items()}
-    offsets = values.pop("radio.offsets", {})
-    for radio in sorted(offsets, key=lambda radio: -abs(offsets[radio]))[:MAX_RADIOS]:
-        values[f"radio.offsets.{radio}"] = offsets[radio]
+    """Under the names of their settings."""
+    values = {}
+    for name, learnt in calibration.as_settings()["radio"].items():
+        if isinstance(learnt, Mapping):
+            for radio in heapq.nlargest(MAX_RADIOS, learnt, key=lambda radio: abs(learnt[radio])):
+                values[f"radio.{name}.{radio}"] = learnt[radio]
+        elif not isinstance(learnt, bool):
+            values[f"radio.{name}"] = learnt
     for robot, agility in itertools.islice(calibration.agility.items(), MAX_LINES):
         values[f"motion.robots.{robot}"] = agility
     return {name: f"{value:.5g}" for name, value in values.items()}
