@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
-from snl_ros.formats.tables import read_positions, read_ranges, read_trajectories
+from snl_ros.formats.bags import read_poses
+from snl_ros.formats.config import load_anchors, load_radios, load_settings
+from snl_ros.formats.outputs import topic_id
+from snl_ros.formats.recording import open_recording
+from snl_ros.formats.tables import (
+    read_differences,
+    read_imu,
+    read_odometry,
+    read_positions,
+    read_ranges,
+    read_trajectories,
+)
 
 
 def contents(folder):
@@ -68,3 +79,49 @@ def test_a_folder_with_files_is_not_written_over(snl):
     Path("run/ranges.csv").write_text("a real flight")
     assert "exists already" in snl("simulate", "-o", "run", status=2).err
     assert contents("run") == {"ranges.csv": b"a real flight"}
+
+
+SENSORS = ["--odometry", "--imu", "--imu-rate", 40, "--tdoa", "--radios", 2]
+
+
+@pytest.mark.parametrize(
+    "path", ["", "id,x,y\nbig rover,0,0\nbig rover,1,0\n7,1,1\n7,2,2\n"], ids=["numbered", "named"]
+)
+def test_the_bag_holds_the_same_sensors_and_orientations_as_the_tables(snl, path):
+    Path("path.csv").write_text(path)
+    robots = ["--path", "path.csv", "--anchors", 4] if path else ["--robots", 2]
+    snl("simulate", "-o", "run", "--bag", "--duration", 0.5, *SENSORS, *robots)
+    settings = load_radios(load_settings("run/topics.yaml"))
+    with open_recording("run/bag", settings) as recording:
+        readings = recording.take(9.0)
+    truth = read_trajectories("run/truth.csv")
+    assert {mount.robot for mount in settings.radios.values()} == set(truth.ids)
+    for sent, read, count in ((readings.odometry, read_odometry, 20), (readings.imu, read_imu, 40)):
+        written = list(read(f"run/{read.__name__[5:]}.csv"))
+        assert [each.id for each in sent] == [each.id for each in written]
+        numbers = [
+            np.array([[time, *first, *second] for _, time, first, second in rows]) for rows in (sent, written)
+        ]
+        assert len(sent) == count
+        assert numbers[0] == pytest.approx(numbers[1])
+    sent, written = readings.differences.rows(), read_differences("run/tdoa.csv").rows()
+    assert [row[:4] for row in sent] == [row[:4] for row in written]
+    poses = read_poses("run/bag", [f"/truth/{topic_id(truth.ids[0])}"], settings)
+    assert poses.orientations == pytest.approx(truth.orientations[truth.robot == 0])
+
+
+def test_a_site_brings_its_ids_its_dimension_and_the_length_of_its_path(snl):
+    Path("site.csv").write_text("id,x,y\nnorth,100,208\neast,108,200\nsouth,100,192\n")
+    Path("path.csv").write_text("x,y\n100,200\n102,200\n")
+    snl("simulate", "-o", "run", "--site", "site.csv", "--path", "path.csv", "--rate", 1)
+    truth = read_trajectories("run/truth.csv")
+    assert truth.positions[[0, -1]] == pytest.approx(np.array([[100, 200]] * 2))
+    assert truth.positions[:, 0].max() == pytest.approx(102, abs=0.3)
+    assert load_anchors(load_settings("run/config.yaml")).ids == ("north", "east", "south")
+    for flag, value in (("--robots", 3), ("--dimension", 3), ("--width", 5)):
+        assert (
+            flag
+            in snl(
+                "simulate", "-o", "bad", "--site", "site.csv", "--path", "path.csv", flag, value, status=2
+            ).err
+        )
