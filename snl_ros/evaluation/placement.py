@@ -117,7 +117,8 @@ class _Exchange:
         self._enough = slopes.shape[2] + 1
 
     def best(self, count: int) -> Ints:
-        random, tried, found = np.random.default_rng(0), 0, []
+        random, tried = np.random.default_rng(0), 0
+        found: list[tuple[bool, float, Ints]] = []
         while tried < EXCHANGES and len(found) < count**2:
             layout = random.choice(np.arange(self._fixed, len(self._places)), count, replace=False)
             unchanged = 0

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import matplotlib.style
@@ -20,7 +21,7 @@ from matplotlib.transforms import Affine2D, Bbox
 from scipy import ndimage
 
 from ...formats.files import PathLike
-from ...model import InputError, Positions
+from ...model import Floats, InputError, Positions
 from ..site import FloorPlan
 
 WIDTH_IN = 11.0
@@ -74,10 +75,10 @@ def short(name: str) -> str:
     return name if len(name) <= LABEL_LENGTH else f"{name[:10]}…{name[11 - LABEL_LENGTH :]}"
 
 
-def label(axes: Axes, name: str, point: tuple[float, float], shade: str = INK) -> None:
+def label(axes: Axes, name: str, point: Floats, shade: str = INK) -> None:
     box = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.5}
-    look = {"fontsize": 8, "color": shade, "bbox": box, "in_layout": False, "zorder": 5}
-    axes.annotate(short(name), point, (4, 4), textcoords="offset points", **look)
+    look: dict[str, Any] = {"fontsize": 8, "color": shade, "bbox": box, "in_layout": False, "zorder": 5}
+    axes.annotate(short(name), (point[0], point[1]), (4, 4), textcoords="offset points", **look)
 
 
 def place_labels(figure: Figure) -> None:

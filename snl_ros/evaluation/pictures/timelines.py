@@ -55,7 +55,10 @@ def _series(comparison: Comparison, robot: str) -> dict[str, _Series]:
     rows = rows_of(table, robot)
     errors, time, doubtful = comparison.errors[rows], table.time[rows], comparison.doubtful[rows]
     sigmas = np.full(errors.shape, np.nan) if table.sigmas is None else table.sigmas[rows]
-    series = {f"{axis} (m)": _Series(time, *both, doubtful) for axis, *both in zip("xyz", errors.T, sigmas.T)}
+    names = [f"{axis} (m)" for axis in "xyz"]
+    series = {
+        name: _Series(time, error, sigma, doubtful) for name, error, sigma in zip(names, errors.T, sigmas.T)
+    }
     if (headings := Headings.of(comparison)) is not None and headings.pairs is None:
         error, sigma = np.degrees([headings.errors, np.where(headings.claimed, headings.sigmas, np.nan)])[
             :, rows

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -43,7 +45,10 @@ def trouble_map(
         for number, name in enumerate(blamed[: len(COLOURS)])
         if name in verdict.outliers
     }
-    panels = {"Where a robot was not ok": doubts, "Where ranges were far off": outliers}
+    panels: dict[str, dict[str, Any]] = {
+        "Where a robot was not ok": doubts,
+        "Where ranges were far off": outliers,
+    }
     panels = {title: dots for title, dots in panels.items() if dots}
     moves = {radio.id: radio.moved_to[:2] for radio in verdict.radios if radio.moved_to}
     if not panels and not moves:
@@ -82,5 +87,10 @@ def _near(places: Floats, site: Floats) -> Floats:
 def _draw_moves(axes: Axes, anchors: Positions, moves: dict[str, tuple[float, ...]]) -> None:
     for name, place in moves.items():
         ends = np.array([anchors.coordinates[anchors.ids.index(name), :2], place])
-        look = {"color": "#b3261e", "marker": "^", "markerfacecolor": "white", "markersize": 8}
+        look: dict[str, Any] = {
+            "color": "#b3261e",
+            "marker": "^",
+            "markerfacecolor": "white",
+            "markersize": 8,
+        }
         axes.plot(*ends.T, **look, markevery=[1], zorder=3, label=f"where {short(name)} fits")

@@ -30,13 +30,14 @@ def write_fixed(folder: Path, simulation: Simulation) -> int:
     """One round of measurements, with no times. Returns how many there are."""
     scenario = simulation.scenario
     ranges, differences = (
-        dataclasses.replace(rows, time=np.full(len(rows), np.nan))  # type: ignore[type-var]
-        for rows in (simulation.ranges(0, 1 / scenario.rate), simulation.differences(0, 1 / scenario.rate))
+        simulation.ranges(0, 1 / scenario.rate),
+        simulation.differences(0, 1 / scenario.rate),
     )
     if scenario.ranges:
-        tables.write_ranges(folder / "ranges.csv", ranges)
+        tables.write_ranges(folder / "ranges.csv", dataclasses.replace(ranges, time=np.nan * ranges.time))
     if scenario.tdoa:
-        tables.write_differences(folder / "tdoa.csv", differences)
+        untimed = dataclasses.replace(differences, time=np.nan * differences.time)
+        tables.write_differences(folder / "tdoa.csv", untimed)
     tables.write_positions(folder / "truth.csv", simulation.truth())
     _write_site(folder, simulation, [0.0])
     return len(ranges) + len(differences)

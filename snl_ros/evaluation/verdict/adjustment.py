@@ -43,6 +43,9 @@ CHANGE_COST = 30.0
 MOST_STEPS = 25
 SETTLED_M = 0.003
 
+_Entries = tuple[Ints, Ints | int, Floats]
+"""Of a sparse matrix: rows, columns and values that broadcast."""
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -93,7 +96,8 @@ class Adjustment:
 
     def fit(self, sigmas: Floats, faults: Sequence[Fault] = (), start: Fit | None = None) -> Fit:
         """By Gauss–Newton with reweighting. `sigmas` are the priors of the shared unknowns."""
-        shared, steps = np.zeros(len(sigmas)), np.zeros((self._count, 3))
+        shared: Floats = np.zeros(len(sigmas))
+        steps: Floats = np.zeros((self._count, 3))
         if start is not None:
             shared[: self.size], steps = start.shared[: self.size], start.steps.copy()
         # Weights start loose for a radio that fits badly, so that an anchor far from its place can get there.
@@ -200,11 +204,11 @@ class Adjustment:
         )
         distance, every = np.sum(rows.signs * lengths, axis=1), np.arange(len(rows))
 
-        linear = [(every, OFFSET, rows.signs.sum(axis=1)), (every, SCALE, distance)]
+        linear: list[_Entries] = [(every, OFFSET, rows.signs.sum(axis=1)), (every, SCALE, distance)]
         linear += [(row[ends], columns[ends], signs[ends]) for ends, columns in groups]
         common = _matrix(linear, (len(rows), len(shared)))
         residuals = rows.measured - distance - common @ shared
-        turning = [(row[moving], LIFT, slopes[moving][:, 2] * lifts)]
+        turning: list[_Entries] = [(row[moving], LIFT, slopes[moving][:, 2] * lifts)]
         for ends, columns in shifted:
             turning.append((row[ends][:, None], columns, slopes[ends] * (np.arange(3) < self.anchor_axes)))
         columns = points[moving][:, None] * self.axes + np.arange(self.axes)
@@ -220,8 +224,8 @@ class Adjustment:
         return fit, own, common + _matrix(turning, common.shape)
 
 
-def _matrix(entries: Sequence[tuple[Ints, Ints | int, Floats]], shape: tuple[int, int]) -> sparse.csr_matrix:
-    """From rows, columns and values that broadcast. Entries at one place add up."""
+def _matrix(entries: Sequence[_Entries], shape: tuple[int, int]) -> sparse.csr_matrix:
+    """Entries at one place add up."""
     parts = [[part.ravel() for part in np.broadcast_arrays(*entry)] for entry in entries]
     rows, columns, values = map(np.concatenate, zip(*parts))
     return sparse.csr_matrix((values, (rows, columns)), shape)

@@ -42,7 +42,8 @@ class Recorded:
 
 def gather(estimates: Trajectories, recorded: Recorded) -> Observations:
     """The usable rows whose radios have a place, less `radio.offsets`."""
-    ranges, differences = (rows[rows.usable()] for rows in (recorded.ranges, recorded.differences))
+    ranges = recorded.ranges[recorded.ranges.usable()]
+    differences = recorded.differences[recorded.differences.usable()]
     anchors, mounts = recorded.anchors or Positions.of({}), recorded.settings.radios
     ids = (*anchors.ids, *sorted({*ranges.ids, *differences.ids} - set(anchors.ids), key=natural_key))
     index = {name: number for number, name in enumerate(ids)}

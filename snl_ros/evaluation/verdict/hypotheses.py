@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -35,14 +35,10 @@ OFFSET_SIGMA_M, LIFT_SIGMA_M = 1.0, 0.3
 """The priors of the common offset, and of the height of 2-D robots about the one given or found."""
 
 FAULT_SIZES_M, SIZE_CHANCES = np.array([0.35, 1.0, 3.0]), np.array([0.6, 0.3, 0.1])
+"""The v of a fault: a slip of the tape, a knock, or a wrong line in the file."""
 
 FAULT_AXES = np.array([1.0, 1.0, 0.5])
 """Times the size. An anchor is more often off along the floor than in height."""
-
-FREE_M = 0.5
-"""The prior of every delay and shift in the fit that the hypotheses are weighed about. It favours none."""
-
-HELD_M = 0.1
 
 LASTING_ODDS = 0.22
 """Beforehand, that some anchor of a new site stands elsewhere; and that some radio has a delay."""
@@ -50,19 +46,11 @@ LASTING_ODDS = 0.22
 KNOCKED_ODDS, BLOCKED_ODDS = 0.01, 1.0
 """That an anchor is moved during the flight; and that some radio reads long for a part of it."""
 
-WORTH_A_LOOK = 0.25
-"""A radio with this chance of a fault is named: a look costs a minute, and a crash far more."""
-
 SPANS = 12
 """Into which the flight is cut, for a fault that sets in or passes."""
 
 MOST_TIMED_UNKNOWNS = 300
 """With more shared unknowns, only faults of the whole flight are tried."""
-
-MOST_FAULTS = 3
-
-TRIALS = 3
-"""Fits of one fault, while each points to another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,43 +67,6 @@ class Suspect:
     """Horizontal."""
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    suspects: tuple[Suspect, ...]
-    """Those whose faults `fit` includes, in the order found."""
-    fit: Fit
-    covariance: Floats
-    """Of `fit.shared`."""
-    place_spread: float
-    """The likeliest of `PLACE_SPREADS_M`."""
-
-
-def diagnose(adjustment: Adjustment, anchor_sigmas: Floats) -> Outcome:
-    """Takes in the likeliest fault, and again, while one is worth a look. `anchor_sigmas` is (n, 3)."""
-    test = _Test(adjustment, anchor_sigmas)
-    found: list[Suspect] = []
-    fit = test.free_fit([])
-    while len(found) < MOST_FAULTS and (step := test.next_fault(fit, found)):
-        found, fit = [*found, step[0]], step[1]
-    # The first fault may have been bent to explain the later ones too, so each gets a second trial.
-    for _ in range(len(found) * (len(found) > 1)):
-        found = found[1:]
-        fit = test.free_fit([each.fault for each in found], fit)
-        if step := test.next_fault(fit, found):
-            found, fit = [*found, step[0]], step[1]
-    faults = [suspect.fault for suspect in found]
-    sigmas, spread = test.likeliest_site(fit, faults)
-    fit = adjustment.fit(sigmas, faults, fit)
-    information = adjustment.evidence(fit, faults, np.array([np.inf]))[0][0]
-    covariance = np.linalg.inv(information + np.diag(sigmas**-2.0))
-    for number, suspect in enumerate(found):
-        if suspect.fault.moved:  # This fit knows the later faults too, and is not linearised.
-            columns = adjustment.size + 4 * number + np.arange(1, 4)
-            sigma = float(np.sqrt(covariance[columns[:2], columns[:2]].sum()))
-            found[number] = replace(suspect, shift=fit.shared[columns], shift_sigma=sigma)
-    return Outcome(tuple(found), fit, covariance, spread)
-
-
 class _Site(NamedTuple):
     """One spread each of delays, places and scale, with no further fault."""
 
@@ -126,7 +77,9 @@ class _Site(NamedTuple):
     mean: Floats
 
 
-class _Test:
+class Hypotheses:
+    """`anchor_sigmas` (n, 3) are those of the anchors' file."""
+
     def __init__(self, adjustment: Adjustment, anchor_sigmas: Floats) -> None:
         self._adjustment, self._anchor_sigmas = adjustment, anchor_sigmas
         times = np.unique(adjustment.rows.time)
@@ -134,51 +87,15 @@ class _Test:
         inner = times[np.arange(1, spans) * len(times) // spans] - adjustment.epochs.length / 2
         self._edges = np.array([-np.inf, *inner, np.inf])
 
+    def cut_at(self, *times: float) -> None:
+        """Lets faults also start and end at these times."""
+        self._edges = np.union1d(self._edges, times)
+
     def priors(self, delay: float, place: float, scale: float, faults: Sequence[Fault]) -> Floats:
         delays = np.full(len(self._adjustment.delays), delay)
         sizes = np.outer([fault.size for fault in faults], [1, *FAULT_AXES]).ravel()
-        return np.concatenate(
-            [
-                [OFFSET_SIGMA_M, scale, LIFT_SIGMA_M],
-                delays,
-                np.hypot(place, self._anchor_sigmas).ravel(),
-                sizes,
-            ]
-        )
-
-    def free_fit(self, faults: Sequence[Fault], start: Fit | None = None) -> Fit:
-        """Every radio is free, but one with a fault may stray only by that fault."""
-        adjustment, sigmas = self._adjustment, self.priors(FREE_M, FREE_M, max(SCALE_SPREADS), faults)
-        for fault in faults:
-            sigmas[adjustment.delays[fault.radio]] = sigmas[
-                adjustment.shifts[fault.radio : fault.radio + 1]
-            ] = HELD_M
-        return adjustment.fit(sigmas, faults, start)
-
-    def next_fault(self, fit: Fit, found: Sequence[Suspect]) -> tuple[Suspect, Fit] | None:
-        """With the fit that includes it. None if no radio is worth a look."""
-        known = [suspect.fault for suspect in found]
-        suspect = self.likeliest(fit, known, known)
-        # The fit so far discounted the rows that this fault explains. With them, its rivals get a fair trial.
-        for _ in range(TRIALS):
-            if suspect.chance < WORTH_A_LOOK:
-                return None
-            fault, kinds = (
-                suspect.fault,
-                (False, True)[: 1 + (suspect.fault.radio < len(self._anchor_sigmas))],
-            )
-            tried = [replace(fault, moved=moved) for moved in kinds]
-            trial = self.free_fit([*known, *tried], fit)
-            start, end = self._adjustment.span(trial, known, tried)
-            if (start, end) != (fault.start, fault.end):
-                tried = [replace(each, start=start, end=end) for each in tried]
-                trial = self.free_fit([*known, *tried], trial)
-                self._edges = np.union1d(self._edges, [start, end])
-            suspect = self.likeliest(trial, [*known, *tried], known)
-            if replace(suspect.fault, size=fault.size) in tried:
-                break
-        fit = self.free_fit([*known, suspect.fault], trial)
-        return (suspect, fit) if suspect.chance >= WORTH_A_LOOK else None
+        shifts = np.hypot(place, self._anchor_sigmas).ravel()
+        return np.concatenate([[OFFSET_SIGMA_M, scale, LIFT_SIGMA_M], delays, shifts, sizes])
 
     def likeliest_site(self, fit: Fit, faults: Sequence[Fault]) -> tuple[Floats, float]:
         """Its priors, and its spread of places."""
@@ -192,10 +109,8 @@ class _Test:
         information, vector = adjustment.evidence(fit, fitted, self._edges)
         information, vector = information[:, :size, :size], vector[:, :size]
         last = len(self._edges) - 1
-        passing, staying = (
-            list(itertools.combinations(range(last + 1), 2)),
-            [(at, last) for at in range(last)],
-        )
+        passing = list(itertools.combinations(range(last + 1), 2))
+        staying = [(first, last) for first in range(last)]
         kinds = [
             _Kind(information, vector, adjustment.delays[:, None], passing, BLOCKED_ODDS),
             _Kind(information, vector, adjustment.shifts, staying, KNOCKED_ODDS),
@@ -227,10 +142,8 @@ class _Test:
             site, window, moved_scale = best[1]
             _, extra, pull = tried[1][site]
             covariance = np.linalg.inv(extra[window, radio] + np.eye(3) / FAULT_SIZES_M[moved_scale] ** 2)
-            shift, sigma = (
-                FAULT_AXES * (covariance @ pull[window, radio]),
-                float(np.sqrt(np.trace(covariance[:2, :2]))),
-            )
+            shift = FAULT_AXES * (covariance @ pull[window, radio])
+            sigma = float(np.sqrt(np.trace(covariance[:2, :2])))
         fault = Fault(radio, moved, float(FAULT_SIZES_M[scale]), start, end)
         return Suspect(fault, float(chances[:, radio].sum()), float(chances[1, radio]), shift, sigma)
 

@@ -6,7 +6,7 @@ each epoch is fitted anew, so it does not matter which tracker made them, or wha
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,8 +48,8 @@ class Observations:
         return len(self.measured)
 
     def __getitem__(self, rows: Ints) -> Observations:
-        columns = self.radios, self.signs, self.places, self.measured, self.time
-        return Observations(self.ids, self.anchors, *(column[rows] for column in columns), self.height)
+        columns = ("radios", "signs", "places", "measured", "time")
+        return replace(self, **{name: getattr(self, name)[rows] for name in columns})
 
     @property
     def lengths(self) -> Floats:

@@ -9,8 +9,8 @@ import numpy as np
 from ...model import Bools, Floats, Ints
 from ..scoring.groups import means, quantiles, rows_by
 from .adjustment import LIFT, MAD_TO_SIGMA, OFFSET, SCALE, Adjustment
+from .diagnosis import Outcome
 from .gather import Recorded
-from .hypotheses import Outcome
 from .observations import Observations, numbered
 from .spells import Spell, spells
 
@@ -82,7 +82,7 @@ def assess(
     row, leg, end = np.nonzero(np.broadcast_to(raw.signs[..., None] != 0, raw.radios.shape))
     once = (leg == 0) | (end == 1)
     row, leg, end = row[once], leg[once], end[once]
-    radio, paired = raw.radios[row, leg, end], (raw.signs < 0).any(axis=1)[row]
+    radio, paired = raw.radios[row, leg, end], raw.signs[row, -1] < 0
     long = far[row] & ((residuals[row] * raw.signs[row, leg] > 0) | (paired & (end == 0)))
     short = far[row] & ~long & ~paired
     totals, failed = np.bincount(radio, minlength=count), _failures(raw.ids, recorded)
@@ -91,6 +91,8 @@ def assess(
     sizes = np.abs(residuals[row])
     noises = MAD_TO_SIGMA * quantiles(radio, np.where(far[row], np.nan, sizes), count, [0.5])[0]
     excess = quantiles(radio, np.where(long | short, sizes, np.nan), count, [0.5])[0]
+
+    noises, excess = np.nan_to_num(noises), np.nan_to_num(excess)
 
     during = numbered(radio, epochs.rows.time[epochs.row_of[row]])
     lasting = (long | short) & (means(during, long | short, during.max() + 1) > SPELL_SHARE)[during]
@@ -107,7 +109,10 @@ def assess(
                 int(totals[number]),
                 float(delays[number]) if known else None,
                 float(sigmas[number]) if known else None,
-                *(float(np.nan_to_num(column[number])) for column in (noises, blocked, rejected, excess)),
+                float(noises[number]),
+                float(blocked[number]),
+                float(rejected[number]),
+                float(excess[number]),
                 spells(raw.time[row[bad]] - start, places[bad, : adjustment.axes], gap),
             )
         )

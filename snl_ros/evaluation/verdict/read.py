@@ -15,6 +15,7 @@ from ...formats.recording import holds_bag, holds_differences, open_recording, r
 from ...formats.tables import read_differences
 from ...model import Floats, InputError, Positions, Ranges, Settings, TimeDifferences
 from ...model.ids import some
+from ...model.settings.tracking import Mount
 from ..site import FloorPlan, read_floor_plan
 from .gather import Recorded
 
@@ -42,7 +43,8 @@ def read_recorded(path: PathLike | None, settings: Settings, differences: PathLi
 
 
 def _read_bag(path: PathLike, settings: Settings) -> Recorded:
-    ranges, differences, mounts = [], [], {}
+    ranges, differences = [], []
+    mounts: dict[str, Mount] = {}
     first: dict[str, Floats] = {}
     last: dict[str, Floats] = {}
     moving: dict[str, None] = {}

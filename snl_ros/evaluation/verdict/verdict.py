@@ -15,9 +15,9 @@ from ..plan import USUAL_SIGMA_M, layout_warnings
 from ..scoring import Table
 from . import findings
 from .adjustment import Adjustment
+from .diagnosis import Outcome, diagnose
 from .findings import Finding
 from .gather import Recorded, gather
-from .hypotheses import Outcome, diagnose
 from .observations import Epochs, Observations
 from .radios import Learnt, Radio, assess
 
