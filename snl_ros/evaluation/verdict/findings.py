@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...formats.tables import Trajectories
-from ...model import Floats, Status, natural_key
+from ...model import Floats, Positions, Status, natural_key
 from ...model.ids import some
 from ..scoring.groups import rows_by
 from ..scoring.truth import longest_gap
@@ -39,6 +39,9 @@ SAME_SHARE = 2.0
 
 MOST_NAMED = 3
 """Radios or robots with the same complaint that get a sentence each."""
+
+REACH_SHARE = 0.9
+"""The radios are taken to reach as far as this quantile of the measured distances."""
 
 SILENT_SHARE, SAME_PLACE_M = 0.2, 1.0
 """An anchor fell silent if it was not heard for this last share of the flight, although the robots spent
@@ -161,6 +164,19 @@ def silent(raw: Observations, start: float) -> Iterator[Finding]:
             if np.mean(distance < SAME_PLACE_M) > SILENT_SHARE:
                 text = f"fell silent at {last - start:.0f} s, also where it had been heard. Check its power."
                 yield Finding("silent", (name,), f"Anchor {name} {text}")
+
+
+def never_heard(raw: Observations, anchors: Positions | None, unheard: Sequence[str]) -> Iterator[Finding]:
+    """Of the anchors `unheard`, those that a robot came closer to than the radios reach."""
+    if anchors is None or not unheard:
+        return
+    places = anchors.coordinates[[anchors.ids.index(name) for name in unheard]]
+    nearest = cKDTree(raw.places[:, 0, 0, : anchors.dimension]).query(places)[0]
+    if ids := tuple(itertools.compress(unheard, nearest < np.quantile(raw.lengths, REACH_SHARE))):
+        text = (
+            "never heard, although a robot came within reach. Check the power, the id and the line of sight."
+        )
+        yield Finding("silent", ids, f"{'Anchor' if len(ids) == 1 else 'Anchors'} {some(ids)}: {text}")
 
 
 def not_ok(estimates: Trajectories, start: float) -> Iterator[Finding]:

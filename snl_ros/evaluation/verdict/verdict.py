@@ -80,6 +80,7 @@ class Verdict:
         certain = {raw.ids[suspect.fault.radio] for suspect in outcome.suspects if suspect.fault.lasting}
         others = [radio for radio in radios if radio.id not in placed]
         found += findings.silent(raw, start)
+        found += findings.never_heard(raw, recorded.anchors, unheard)
         rest = [
             *findings.delays(others, certain, recorded.settings.radio.offsets),
             *findings.blocked([radio for radio in radios if radio.id not in swapped]),

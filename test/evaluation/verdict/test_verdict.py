@@ -136,7 +136,7 @@ def test_failed_silent_and_unheard_anchors_are_named(flight):
     distance = np.where(of(ranges, "1") & (np.arange(len(ranges)) // 8 % 4 == 0), -1, ranges.distance)
     ranges = replace(ranges, distance=distance)[~of(ranges, "2", 16) & ~of(ranges, "8")]
     verdict = Verdict.of(flight[0], replace(flight[1], ranges=ranges))
-    assert found(verdict) == [("silent", "2"), ("blocked", "1")]
+    assert found(verdict) == [("silent", "2"), ("silent", "8"), ("blocked", "1")]
     assert radio(verdict, "1").rejected == pytest.approx(0.25)
     assert verdict.warnings == ("no range reached the anchor 8",)
 
