@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..estimation.motion.body import Body
+from ..estimation.motion.imu import InertialBody
 from ..estimation.motion.odometry import DeadReckoning
 from ..model import Imu, Odometry, PoseHint
 from ..model.ids import some
@@ -15,6 +16,9 @@ from .graph import Graph
 
 UNMATCHED_S = 3.0
 """A sensor whose robot no range has named for this long gets a warning, and its samples count as dropped."""
+
+HANDOVER_S = 3.0
+"""Odometry goes before an IMU, which takes over when that has been silent for this long."""
 
 
 class Senses:
@@ -26,6 +30,8 @@ class Senses:
         self._unmatched: dict[str, float] = {}
         """The robots that no range has named, with the time of their first sample."""
         self._hints: dict[str, PoseHint] = {}
+        self._unused: dict[str, float] = {}
+        """The robots whose IMU gives way to odometry, with the time of its newest sample."""
 
     def take(self, samples: Iterable[Odometry | Imu | PoseHint], time: float) -> None:
         graph = self._graph
@@ -42,15 +48,22 @@ class Senses:
 
     def _feed(self, name: str, sample: Odometry | Imu) -> bool:
         """Returns False for a sample that is older than the last."""
-        graph, body = self._graph, self._bodies.get(name)
-        if not isinstance(sample, Odometry):
-            raise NotImplementedError("IMU")
-        if not isinstance(body, DeadReckoning):
-            motion = graph.settings.motion
-            body = self._bodies[name] = DeadReckoning(
-                graph.dimension, motion.robots.get(name, motion.agility) is None
-            )
-        return body.odometer.add(sample) or sample.time == body.heard
+        body = self._bodies.get(name)
+        if isinstance(sample, Odometry):
+            if not isinstance(body, DeadReckoning):
+                body = self._bodies[name] = DeadReckoning(self._graph.dimension, self._learns(name))
+            return body.odometer.add(sample) or sample.time == body.heard
+        if not isinstance(body, InertialBody):
+            if body is not None and sample.time - body.heard < HANDOVER_S:
+                self._graph.counts["imu_unused"] += 1
+                self._unused[name] = sample.time
+                return True
+            body = self._bodies[name] = InertialBody(self._graph.dimension, self._learns(name))
+        return body.imu.add(sample) or sample.time == body.heard
+
+    def _learns(self, name: str) -> bool:
+        motion = self._graph.settings.motion
+        return motion.robots.get(name, motion.agility) is None
 
     def _take_hint(self, name: str, hint: PoseHint) -> None:
         graph, row = self._graph, self._graph.index.get(name)
@@ -66,8 +79,11 @@ class Senses:
         graph = self._graph
         for name, body in list(self._bodies.items()):
             row = graph.index.get(name)
+            if isinstance(body, InertialBody):
+                body.imu.integrate()
             if time - body.heard > graph.settings.timeout_s and row is None:
                 del self._bodies[name]
+                self._unused.pop(name, None)
                 self._unmatched.pop(name, None)
             elif row is None or graph.nodes.anchor[row] or graph.nodes.heard[row] == -np.inf:
                 self._unmatched.setdefault(name, time)
@@ -90,5 +106,17 @@ class Senses:
         if names := [name for name, since in self._unmatched.items() if time - since > UNMATCHED_S]:
             text = f"odometry or an IMU is given for {some(names)}, but no range names that robot"
             yield "unmatched_sensors", f"{text}: check its `id`, `aliases` and `radios`"
+        if names := [name for name, heard in self._unused.items() if time - heard < HANDOVER_S]:
+            yield (
+                "imu_unused",
+                f"{some(names)}: odometry is given too, so the IMU is used only while that is silent",
+            )
+        found: dict[str, list[tuple[str, str]]] = {}
         for name, body in self._bodies.items():
-            yield from ((key, f"{name}: {text}") for key, text in body.complaints().items())
+            for key, text in body.complaints().items():
+                found.setdefault(key, []).append((name, text))
+        for key, ((name, text), *others) in found.items():
+            yield (
+                key,
+                f"{name}: {text}" + (f" (also {some([other for other, _ in others])})" if others else ""),
+            )

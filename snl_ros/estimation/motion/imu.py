@@ -1,0 +1,178 @@
+"""A robot with an IMU: starts the hypotheses under which that carries it, and gives its whole pose."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...model import Floats
+from ..arrays import outer
+from ..hypotheses import cover, moments
+from . import strapdown
+from .alignment import Fit
+from .body import MAX_HEADING_SIGMA, UNKNOWN_ANGLE_VARIANCE, Pose, Variants
+from .constant_velocity import FIRST_AGILITY
+from .imu_trust import Trust
+from .inertial import FIRST_LEVELS, KNOWN, LEVELS, UNSEEN, Inertial
+from .preintegration import HELD_S, KEPT_S, PATIENCE_S
+from .rotation import UP, about_z, twist
+
+TRIAL_LOG_ODDS = 1.0
+"""Most IMUs work."""
+
+LOSING_CHANCE = 0.02
+"""Below it a trial makes way for one from a newer fit."""
+
+YAW_SIGMAS = (0.3, 0.5)
+"""rad: the range of a trial's first sigma. It is past `heading_ok`, which only the filter itself can earn."""
+
+TILT_SIGMA, LEVELLED_SIGMA = 0.05, 0.15
+"""rad: of the tilt that a fit gives, and of the reference's own, which any acceleration bends."""
+
+FORCE_BIAS_SIGMA, GYRO_BIAS_SIGMA, DELAY_SIGMA_S = 0.2, 0.01, 0.04
+"""In m/s², rad/s and s."""
+
+UNSEEN_DRIFT = math.radians(0.35)
+"""rad/s: what a warming gyro's bias may come to. It widens a heading for as long as nothing shows that."""
+
+SURE_CHANCE = 0.9
+
+
+class InertialBody(Inertial):
+    def __init__(self, dimension: int, learns: bool) -> None:
+        super().__init__(dimension, learns)
+        self._trust, self._learns_agility = Trust(self.imu), learns
+        self._updated = False
+        self._from_fit = False
+        """No radios showed the yaw that the last trial began with."""
+
+    @property
+    def heard(self) -> float:  # type: ignore[override]
+        return self.imu.newest
+
+    def variants(self, weights: Floats, states: Floats, traits: Floats, time: float) -> Variants | None:
+        carried, trust = self.carried(states), self._trust
+        chance = float(weights @ carried)
+        fit = trust.review(time, chance, bool(carried.any()))
+        self.sound, self._updated = trust.sound, True
+        if chance > LOSING_CHANCE or not (trust.may_try(time) and self._covers(time)):
+            return None
+        if (start := self._start(fit, time)) is None:
+            return None
+        trust.begin_trial(time)
+        parents = np.flatnonzero(~carried)
+        states, traits = states[parents], traits[parents]
+        fresh, variances = np.arange(states.shape[1]) >= self._plain, np.zeros(states.shape)
+        states[:, fresh], variances[:, fresh] = start
+        traits[:, 0], traits[:, self._extra :] = 0.0, 0.0
+        if self._learns_agility:  # It is not learnt under the IMU, and a failure may come in flight.
+            usual = traits[:, 1 : 1 + self.dimension]
+            np.maximum(usual, FIRST_AGILITY[: self.dimension], out=usual)
+        own = traits[:, self._extra :]
+        own[:, KNOWN], own[:, LEVELS] = self.imu.newest, FIRST_LEVELS
+        covariances = variances[:, None] * np.eye(len(fresh))
+        return Variants(parents, np.full(len(parents), TRIAL_LOG_ODDS), states, fresh, covariances, traits)
+
+    def _covers(self, time: float) -> bool:
+        return self.imu.oldest + HELD_S <= time + self._trust.delay <= self.imu.newest + PATIENCE_S
+
+    def _start(self, fit: Fit | None, time: float) -> tuple[Floats, Floats] | None:
+        """The inertial states and their variances: from the heading that radios show, or else from `fit`."""
+        if self._kept is None:
+            return None
+        imu, (z, variance, _) = self.imu, self._polar(*self._kept[:2])
+        delay, tilt = (self._trust.delay, 0j) if fit is None else (fit.delay, fit.tilt)
+        rows = imu.at(np.array([max(imu.oldest, imu.newest - KEPT_S), imu.newest, time + delay]))
+        self._from_fit = bool(variance > MAX_HEADING_SIGMA**2)
+        if fit is not None and fit.concentration * variance > 1:
+            yaw, variance = fit.yaw, 1 / fit.concentration
+        else:
+            yaw = cmath.phase(z) - float(twist(rows.attitude[2] @ imu.mounting.T))
+        if variance > YAW_SIGMAS[1] ** 2:
+            return None
+        # Over a few seconds a robot gains little vertical speed, so the rest is the accelerometer's error.
+        span = min(imu.newest - imu.oldest, KEPT_S)
+        lift = (rows.velocity[1, 2] - rows.velocity[0, 2]) / (span + 1)
+        mean = [tilt.real, tilt.imag, yaw, *(lift * imu.mounting[2]), 0.0, 0.0, 0.0, delay, 1.0]
+        sigmas = [LEVELLED_SIGMA if fit is None else TILT_SIGMA] * 2 + [
+            max(math.sqrt(variance), YAW_SIGMAS[0])
+        ]
+        sigmas += [FORCE_BIAS_SIGMA] * 3 + [GYRO_BIAS_SIGMA] * 3 + [DELAY_SIGMA_S + abs(delay) / 4, 0.0]
+        return np.array(mean), np.square(sigmas)
+
+    def keep(self, weights: Floats, states: Floats, covariances: Floats, traits: Floats, time: float) -> None:
+        """The inertial states are those of the likelier kind of hypothesis. The other widens the rest."""
+        carried, plain, d = self.carried(states), self._plain, self.dimension
+        chance = float(weights @ carried)
+        self.leads = chance > 0.5
+        same = carried == self.leads
+        super().keep(weights[same] / weights[same].sum(), states[same], covariances[same], traits[same], time)
+        assert self._kept is not None
+        mean, covariance = self._kept[:2]
+        if not same.all():
+            mean[: 2 * d] = moments(weights, states[:, : 2 * d], covariances[:, : 2 * d, : 2 * d])[0]
+            apart = states[~same, :plain] - mean[:plain]
+            apart[:, :d] = 0.0  # The network covers the positions.
+            covariance *= weights[same].sum()
+            covariance[:plain, :plain] += np.einsum(
+                "h,hij->ij", weights[~same], covariances[~same, :plain, :plain]
+            )
+            covariance[:plain, :plain] += np.einsum("h,hij->ij", cover(weights[~same]), outer(apart, apart))
+        if self._updated:
+            self._updated = False
+            self._trust.aligner.note(time, mean, (covariance[0, 0] + covariance[1, 1]) / 2)
+            if chance > SURE_CHANCE and covariance[self._delay, self._delay] < (DELAY_SIGMA_S / 2) ** 2:
+                self._trust.delay = float(mean[self._delay])
+
+    def forget(self) -> None:
+        super().forget()
+        self.leads = False
+        self._trust.aligner.forget()
+
+    def dead_reckons(self, time: float) -> bool:
+        return self.leads and self.sound and self._covers(time)
+
+    def levers(self, arms: Floats) -> Floats:
+        if self._kept is None or not self.leads or not self._covers(self._kept[3]) or not arms.any():
+            return super().levers(arms)
+        return arms @ self._attitude(self._kept[0], self._kept[3])[: self.dimension].T
+
+    def _attitude(self, state: Floats, time: float) -> Floats:
+        reference = self.imu.at(np.array(time + state[self._delay])).attitude
+        return strapdown.alignment(state[self._angles])[0] @ reference
+
+    def pose(self, time: float) -> Pose | None:
+        if self._kept is None:
+            return None
+        imu, size = self.imu, 2 * self.dimension
+        state, covariance = self._predicted(time)
+        z, variance, _ = self._polar(state, covariance)
+        attitude, errors = about_z(cmath.phase(z)), UNKNOWN_ANGLE_VARIANCE * np.eye(3)
+        turn = state[self._rate] * UP
+        if self.sound and self._covers(time):
+            sensed = self._attitude(state, time)
+            attitude = attitude @ about_z(-twist(sensed @ imu.mounting.T)) @ sensed
+            turn = imu.samples(HELD_S)[1][:, 3:].mean(axis=0) - state[self._inertial][strapdown.GYRO_BIAS]
+            errors[:2, :2] = LEVELLED_SIGMA**2 * np.eye(2)
+        if self.carried(state):
+            axes, tilt = about_z(state[self._yaw])[:2, :2], slice(self._plain, self._plain + 2)
+            errors[:2, :2] = axes @ covariance[tilt, tilt] @ axes.T
+            variance = variance + (UNSEEN_DRIFT * self._kept[2][self._extra + UNSEEN]) ** 2
+            if self._from_fit and not self._trust.vouches(time):
+                variance = UNKNOWN_ANGLE_VARIANCE
+        errors[2, 2] = min(float(variance), UNKNOWN_ANGLE_VARIANCE)
+        return Pose(
+            state[:size],
+            covariance[:size, :size],
+            tuple(Rotation.from_matrix(attitude).as_quat().tolist()),
+            errors,
+            bool(variance <= MAX_HEADING_SIGMA**2),
+            tuple(turn.tolist()),
+            (math.nan,) * 4,
+        )
+
+    def complaints(self) -> dict[str, str]:
+        return self._trust.complaints()

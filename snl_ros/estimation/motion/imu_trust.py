@@ -1,0 +1,143 @@
+"""When an IMU is given a trial, from which yaw, and what its user is told when it fails."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .alignment import Aligner, Fit
+from .imu_checks import WINDOW_S, Fault, faults
+from .preintegration import Preintegrator
+
+CHECK_S = 0.5
+SEARCH_S, WATCH_S = 0.29, 1.0
+"""Between two checks of the samples; two fits while the yaw is sought; and two at other times."""
+
+NEAR_DELAYS = np.arange(-4, 13) * 0.025
+FAR_DELAYS = np.arange(-6, 21) * 0.05, np.arange(-20, 41) * 0.05
+"""s: those that a trial may start from, and those that are searched to name a fault: at first, and once the
+IMU is barred."""
+
+REACH_S = 0.15
+
+LATE_S = 0.1
+"""A larger delay is still made up for, but is worth mending."""
+
+LEAST_CONCENTRATION, LEAST_AGREEMENT = 4.0, 0.4
+"""Of a fit that is worth a trial."""
+
+CLEAR_MOTION, POOR_AGREEMENT, GOOD_AGREEMENT = 40.0, 0.6, 0.8
+"""A fit speaks against the IMU or for it only where that feels an acceleration with this χ²."""
+
+SLIGHT_LEAD, DECISIVE_LEAD = 2.0, 15.0
+"""χ² by which a mirror image or a far delay must fit better: to withhold the heading, and to bar the IMU."""
+
+DOUBT_S, MAX_DOUBT_S = 2.0, 10.0
+"""An IMU is barred once fits have spoken against it for this long, until they have made up for that."""
+
+PROVEN_S = 8.0
+"""An IMU that has led for this long is forgiven its failures."""
+
+PROBATION_S = 3.0
+"""For each failure, how long an IMU must lead again before a heading that only it shows is believed."""
+
+MAX_FAILURES = 3
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.5, 16.0
+"""Between two trials. It doubles with each failure."""
+
+DISAGREES = "the IMU disagrees with the ranges: check its axes, their signs, its units"
+MIRRORED = "the IMU feels the motion's mirror image: check its axes and their signs"
+
+
+class Trust:
+    def __init__(self, imu: Preintegrator) -> None:
+        self._imu, self.aligner = imu, Aligner()
+        self._faults: dict[str, tuple[Fault, float]] = {}
+        self._check_at = self._fit_at = self._try_at = -math.inf
+        self._fitted = self._led_since = math.inf
+        self._doubt, self._failures, self._on_trial = 0.0, 0, False
+        self._misfit: Fault | None = None
+        self._rival_lead = 0.0
+        self.delay = 0.0
+        """The last that was learnt."""
+
+    @property
+    def sound(self) -> bool:
+        return self._misfit is None and not any(fault.disables for fault, _ in self._faults.values())
+
+    def review(self, time: float, chance: float, alive: bool) -> Fit | None:
+        """The IMU's hypotheses have this `chance`. Returns a new fit, if one is worth a trial."""
+        self._led_since = min(self._led_since, time) if chance > 0.5 else math.inf
+        proven = time - self._led_since > PROVEN_S
+        if proven:
+            self._failures, self._on_trial = 0, False
+        elif self._on_trial and not alive:
+            self._failures, self._on_trial = self._failures + self.sound, False
+            self._try_at = time + min(FIRST_PAUSE_S * 2.0 ** min(self._failures, 10), LONGEST_PAUSE_S)
+        if time >= self._check_at:
+            self._check_at = time + CHECK_S * (len(self._imu.samples(WINDOW_S)[0]) > 2)
+            self._faults = {key: entry for key, entry in self._faults.items() if entry[1] > time}
+            self._faults |= {
+                each.key: (each, time + each.lasts_s) for each in faults(self._imu, time, proven)
+            }
+        if time < self._fit_at or any(fault.disables for fault, _ in self._faults.values()):
+            return None
+        self._fit_at = time + (WATCH_S if chance > 0.5 or self._misfit else SEARCH_S)
+        fit = self.aligner.fit(self._imu, NEAR_DELAYS, self.delay, REACH_S)
+        span, self._fitted = min(max(time - self._fitted, 0), WATCH_S), time
+        if fit is None:
+            return None
+        self._judge(fit, span, proven)
+        return fit if fit.concentration > LEAST_CONCENTRATION and fit.agreement > LEAST_AGREEMENT else None
+
+    def _judge(self, fit: Fit, span: float, proven: bool) -> None:
+        self._rival_lead, rival = (0.0, None) if proven or fit.felt < CLEAR_MOTION / 4 else self._rival(fit)
+        if self._rival_lead > DECISIVE_LEAD:
+            self._misfit, self._doubt = rival, min(max(self._doubt + span, DOUBT_S), MAX_DOUBT_S)
+        elif fit.felt > CLEAR_MOTION:
+            vote = int(fit.agreement < POOR_AGREEMENT) - int(fit.agreement > GOOD_AGREEMENT)
+            self._doubt = min(max(self._doubt + span * vote, 0.0), MAX_DOUBT_S)
+            if self._doubt == 0:
+                self._misfit = None
+            elif self._doubt >= DOUBT_S and self._misfit is None:
+                self._misfit = Fault("imu_axes", f"{DISAGREES} and its clock", 0.0)
+
+    def _rival(self, fit: Fit) -> tuple[float, Fault | None]:
+        """The fault that best explains the motion, if one does so well, and its lead in χ²."""
+        rivals: list[tuple[float, Fault | None]] = [(0.0, None)]
+        if fit._replace(concentration=fit.mirrored).agreement > GOOD_AGREEMENT:
+            rivals.append((2 * (fit.mirrored - fit.concentration), Fault("imu_axes", MIRRORED, 0.0)))
+        delays = FAR_DELAYS[self._misfit is not None]
+        if (far := self.aligner.fit(self._imu, delays, None, REACH_S)) and far.agreement > GOOD_AGREEMENT:
+            lead = far.misfits[np.abs(delays) <= NEAR_DELAYS[-1]].min() - far.misfits.min()
+            rivals.append((lead, Fault("imu_late", _late(far.delay), 0.0)))
+        return max(rivals, key=lambda rival: rival[0])
+
+    def vouches(self, time: float) -> bool:
+        """Nothing of late speaks against a heading that only the IMU shows."""
+        calm = self._doubt < DOUBT_S / 4 and self._rival_lead < SLIGHT_LEAD
+        return calm and time - self._led_since >= PROBATION_S * self._failures
+
+    def may_try(self, time: float) -> bool:
+        return self.sound and time >= self._try_at
+
+    def begin_trial(self, time: float) -> None:
+        self._on_trial, self._try_at = True, time + 2 * FIRST_PAUSE_S
+
+    def complaints(self) -> dict[str, str]:
+        found = [fault for fault, _ in self._faults.values()]
+        if self._misfit is not None:
+            found.insert(0, self._misfit)
+        elif self._failures >= MAX_FAILURES:
+            found.insert(
+                0,
+                Fault("imu_axes", f"{DISAGREES}, its clock, and that `radios` has the same axes", 0.0, False),
+            )
+        elif abs(self.delay) > LATE_S:
+            found.insert(0, Fault("imu_late", f"{_late(self.delay)}, which is made up for", 0.0, False))
+        return {each.key: each.text + each.disables * "; the robot goes on from its ranges" for each in found}
+
+
+def _late(delay: float) -> str:
+    return f"the IMU's stamps are {abs(delay):.2f} s {'late' if delay > 0 else 'early'} against the radios'"

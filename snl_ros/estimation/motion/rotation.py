@@ -1,0 +1,55 @@
+"""Stacks of rotation matrices. scipy's `Rotation` takes several times longer on stacks this small."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model import Floats
+from ..arrays import dot
+
+IDENTITY = np.eye(3)
+UP = IDENTITY[2]
+
+_GENERATORS = np.cross(IDENTITY, IDENTITY[:, None]).reshape(3, 9)
+_ACROSS, _ANY_AXIS = np.cross(IDENTITY, UP), 1e-100 * IDENTITY[0]
+
+
+def skew(vectors: Floats) -> Floats:
+    """(..., 3, 3): [v]×, so that [v]×·u = v × u."""
+    return (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
+
+
+def exp(vectors: Floats) -> Floats:
+    """(..., 3, 3): the turn about each vector by its length, by Rodrigues' formula."""
+    half = np.sqrt(dot(vectors, vectors) + 1e-30)[..., None] / 2
+    matrix = skew(vectors * (np.sin(half) / (2 * half)))
+    return IDENTITY + 2 * (np.cos(half)[..., None] * matrix + matrix @ matrix)
+
+
+def about_z(angles: Floats | float) -> Floats:
+    matrix = np.zeros((*np.shape(angles), 3, 3))
+    matrix[..., 0, 0] = matrix[..., 1, 1] = np.cos(angles)
+    matrix[..., 1, 0] = sine = np.sin(angles)
+    matrix[..., 0, 1], matrix[..., 2, 2] = -sine, 1.0
+    return matrix
+
+
+def twist(matrices: Floats) -> Floats:
+    """The angle about z that is left of each rotation, once the shortest turn has put its z upright."""
+    return np.arctan2(matrices[..., 1, 0] - matrices[..., 0, 1], matrices[..., 0, 0] + matrices[..., 1, 1])
+
+
+def uprighting(vectors: Floats) -> Floats:
+    """(..., 3): the shortest turn that points each vector up, as a rotation vector."""
+    axis = vectors @ _ACROSS + _ANY_AXIS
+    level = np.sqrt(dot(axis, axis))
+    return axis * (np.arctan2(level, vectors[..., 2]) / level)[..., None]
+
+
+def running_product(matrices: Floats) -> Floats:
+    """(n, 3, 3): M₀, M₀·M₁, M₀·M₁·M₂, …, in log₂ n products of whole stacks. It overwrites `matrices`."""
+    stride = 1
+    while stride < len(matrices):
+        matrices[stride:] = matrices[:-stride] @ matrices[stride:]
+        stride *= 2
+    return matrices
