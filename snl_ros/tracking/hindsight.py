@@ -16,9 +16,11 @@ from scipy.spatial.transform import Rotation
 
 from ..estimation.arrays import dot
 from ..estimation.filters.dense import DenseFilter
+from ..estimation.hypotheses import moments
 from ..estimation.journal import Backward, Step
 from ..estimation.motion import constant_velocity
 from ..estimation.motion.body import MAX_HEADING_SIGMA
+from ..estimation.motion.turning import SHORTEST_HEADING
 from ..estimation.team import ANCESTOR
 from ..model import Bools, Floats, Ints
 from . import status
@@ -43,9 +45,9 @@ class Tick:
     agility: Floats
     alone: Bools
     """The robots that are placed, and in no dense filter."""
-    members: list[tuple[int, int, Ints, slice | None]]
+    members: list[tuple[int, int, Ints, tuple[slice, Floats] | None]]
     """For each other: its row in the prediction, its filter, its cells there, and where among those its
-    heading lies."""
+    heading lies, with its filtered value."""
 
 
 class Hindsight:
@@ -66,7 +68,13 @@ class Hindsight:
             for _, robots, cells, _ in each.team.members:
                 for row, own in zip(robots.tolist(), cells):
                     block = each.team.layout.blocks.get(("heading", graph.nodes.serial[row]))
-                    heading = slice(block.start - own[0], block.stop - own[0]) if block else None
+                    heading = None
+                    if block:
+                        belief, part = each.belief, slice(block.start, block.stop)
+                        filtered = moments(
+                            belief.weights, belief.mean[:, part], belief.covariance[:, part, part]
+                        )
+                        heading = slice(block.start - own[0], block.stop - own[0]), filtered[0].copy()
                     members.append((place[row], self._filters[each], own, heading))
         alone = graph.nodes.placed[rows]
         alone[[member[0] for member in members]] = False
@@ -129,18 +137,24 @@ def _smooth_members(tick: Tick, states: dict[int, Moments]) -> None:
         mean, covariance = states[key][0][cells], states[key][1][cells[:, None], cells]
         prediction.mean[row], prediction.covariance[row] = mean[:size], covariance[:size, :size]
         if heading is not None and prediction.poses is not None:
-            _revise_heading(prediction, row, mean[heading], covariance[heading, heading])
+            part, filtered = heading
+            _revise_heading(prediction, row, filtered, mean[part], covariance[part, part])
 
 
-def _revise_heading(prediction: Prediction, row: int, heading: Floats, covariance: Floats) -> None:
-    """Turn a body about the vertical, to the smoothed `heading` (cos, sin)."""
+def _revise_heading(
+    prediction: Prediction, row: int, filtered: Floats, heading: Floats, covariance: Floats
+) -> None:
+    """Turn a body about the vertical, from the `filtered` to the smoothed `heading` (cos, sin)."""
     poses, across = prediction.poses, np.array([-heading[1], heading[0]])
     assert poses is not None
     variance = across @ covariance @ across / (heading @ heading + 1e-18) ** 2
-    if variance > min(poses.covariances[row, 2, 2], MAX_HEADING_SIGMA**2):
+    if math.hypot(*heading) < SHORTEST_HEADING or variance > min(
+        poses.covariances[row, 2, 2], MAX_HEADING_SIGMA**2
+    ):
         return
-    _, _, z, w = poses.orientations[row]
-    turn = Rotation.from_rotvec([0, 0, math.atan2(heading[1], heading[0]) - 2 * math.atan2(z, w)])
+    turn = Rotation.from_rotvec(
+        [0, 0, math.atan2(heading[1], heading[0]) - math.atan2(filtered[1], filtered[0])]
+    )
     poses.orientations[row] = (turn * Rotation.from_quat(poses.orientations[row])).as_quat()
     poses.covariances[row, 2, 2] = variance
     poses.heading_ok[row] |= prediction.cause[row] == status.OK
