@@ -20,7 +20,10 @@ def test_a_lasting_warning_is_logged_once_and_a_changing_one_ever_less_often(cli
 
 def test_counts_warnings_and_what_was_learnt_are_published(client):
     reporter, reports = Diagnostics(client.node, "node"), client.listen("/diagnostics", DiagnosticArray)
-    health = Health({"dropped": 3}, {"link": "a wall"}, Calibration(0.05, offset=0.25, agility={"007": 2.0}))
+    learnt = Calibration(
+        0.05, offset=0.25, agility={"007": 2.0}, offsets={"A": -0.1}, offset_sigmas={"A": 0.02}
+    )
+    health = Health({"dropped": 3}, {"link": "a wall"}, learnt)
     client.until(lambda: reporter.report(health, "2 ok") or (reports and client.diagnostics()))
     assert (reports[0].status[0].level, reports[0].status[0].message) == (
         DiagnosticStatus.WARN,
@@ -29,5 +32,5 @@ def test_counts_warnings_and_what_was_learnt_are_published(client):
     assert client.diagnostics() == {"dropped": "3", "warning.link": "a wall"}
     assert (
         client.diagnostics("calibration").items()
-        >= {"radio.offset": "0.25", "motion.robots.007": "2"}.items()
+        >= {"radio.offset": "0.25", "radio.offsets.A": "-0.1", "motion.robots.007": "2"}.items()
     )

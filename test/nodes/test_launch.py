@@ -8,8 +8,14 @@ import tty
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry
+from rclpy.time import Time
 from sensor_msgs.msg import Range
 from std_msgs.msg import String
+
+from snl_ros.evaluation.simulation import Scenario, Simulation
+from snl_ros.nodes import ros
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the rclpy wheels have no `ros2 launch`")
 
@@ -57,3 +63,22 @@ def test_a_device_starts_the_serial_radio(client, launch):
     status = client.listen("status", DiagnosticArray)
     client.node.create_timer(0.1, lambda: os.write(radio, b"from: 81\t Range: 2.50 m\r\n"))
     assert client.until(lambda: status and "007" in [entry.name for entry in status[-1].status])
+
+
+def test_in_amcls_place_it_puts_the_robots_base_on_the_map(client, launch):
+    tree = (tf2 := pytest.importorskip("tf2_ros")).Buffer()
+    tf2.TransformListener(tree, client.node)
+    scenario = Scenario(robots=1, anchors=4, dimension=2, odometry=True)
+    launch("nav2.launch.py", "id:=101", "odom:=robots/id_101/odom", "height:=0")
+    client.start("simulator", {**scenario.changed(), "start": client.start_time})
+    odometry = client.listen("robots/id_101/odom", Odometry, ros.best_effort(10))
+    client.until(lambda: odometry and tree.can_transform("map", "id_101/odom", odometry[-1].header.stamp))
+    newest = odometry[-1]
+    wheels = TransformStamped(header=newest.header, child_frame_id=newest.child_frame_id)
+    wheels.transform.rotation, at = newest.pose.pose.orientation, newest.pose.pose.position
+    wheels.transform.translation.x, wheels.transform.translation.y = at.x, at.y
+    tree.set_transform(wheels, "driver")
+    stamp = Time.from_msg(newest.header.stamp)
+    found = tree.lookup_transform("map", "id_101/base_link", stamp).transform.translation
+    (true,) = Simulation(scenario).truth(stamp.nanoseconds / 1e9 - client.start_time).coordinates
+    assert (found.x, found.y, found.z) == pytest.approx((*true, 0), abs=0.5)

@@ -1,7 +1,12 @@
 import math
 
 import pytest
+from rosbags.highlevel import AnyReader
 
+from snl_ros.cli import main
+from snl_ros.evaluation.simulation import Scenario, Simulation
+from snl_ros.evaluation.simulation.data_set import write_flight
+from snl_ros.formats.times import stamp_seconds
 from snl_ros.model import Status
 
 FRAME = (4.0, 5.0, 0.25, 1.0)
@@ -119,3 +124,23 @@ def test_a_static_parent_counts_though_it_came_before_the_odometry(source, tick)
 def test_missing_odometry_is_named(source, sent, estimates):
     assert "/tf" not in sent(estimates(), source)
     assert "preset: odometry" in source.warnings["map_to_odom"]
+
+
+@pytest.mark.parametrize("flags", [[], ["--smooth"]])
+def test_a_written_bag_holds_the_correction_that_puts_the_odometry_on_the_truth(tmp_path, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    simulation = Simulation(Scenario(robots=1, anchors=4, dimension=2, odometry=True, arm=0.3))
+    write_flight(tmp_path, simulation, 8, True, lambda _: None)
+    settings = ["--config", "topics.yaml", "--set", "output.map_to_odom=true", "--set", "rate=5"]
+    assert main(["replay", "bag", "--bag", "out", *settings, *flags]) == 0
+    with AnyReader([tmp_path / "out"]) as bag:
+        tf = [each for each in bag.connections if each.topic == "/tf"]
+        *_, (connection, nanoseconds, data) = bag.messages(tf)
+        frames = {each.child_frame_id: each for each in bag.deserialize(data, connection.msgtype).transforms}
+    assert frames.keys() == {"id_101/position", "id_101/body", "id_101/odom"}
+    correction, time = frames["id_101/odom"], nanoseconds / 1e9
+    assert stamp_seconds(correction.header.stamp) == pytest.approx(time + 1)
+    shift, turn = correction.transform.translation, correction.transform.rotation
+    x, y, _ = simulation.odometry(time - 0.01, time)[0].position
+    base = complex(shift.x, shift.y) + complex(turn.w, turn.z) ** 2 * complex(x, y)
+    assert (base.real, base.imag) == pytest.approx(simulation.truth(time).coordinates[0], abs=0.15)
