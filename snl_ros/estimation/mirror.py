@@ -32,6 +32,9 @@ MAX_MEAN_COST = 4.0
 MAX_DILUTION = 10.0
 """Along a direction that its links hardly measure, a robot's covariance has other causes."""
 
+MAX_MOTION_SHARE = 0.2
+"""Of a link's length. A range since which its robot may have moved further supports little."""
+
 ALTITUDE_SIGMAS = 4.0
 """An altitude further than this from the estimate supports nothing: the robot may be over a table."""
 
@@ -53,6 +56,8 @@ class Bearings:
     variance: Floats
     """Of the residual, with the other end's uncertainty."""
     noise: Floats
+    motion: Floats
+    """Those parts of it that are white, and that come from the motion since."""
     believed: Bools
 
     @classmethod
@@ -63,9 +68,11 @@ class Bearings:
         mine = np.flatnonzero(nodes.placed[robot] & (robot != other))
         row, other = mine // 2, other[mine]
         uncertainty = (trace(nodes.covariance[:, :d, :d]) + nodes.anchor_variance.sum(axis=1)) / d
-        variance = snapshot_variance(network, radio, rows)[row] + uncertainty[other]
+        variance, noise = snapshot_variance(network, radio, rows)[row], rows.variance[row]
         direction, link = rows.direction.take(row, axis=0) * (1 - 2 * (mine % 2))[:, None], rows.link[row]
         believed = ~network.links.rejected[link]
+        motion = variance - noise - radio.wander_variance(network.links, link)
+        variance += uncertainty[other]
         return cls(
             robot[mine],
             other,
@@ -74,7 +81,8 @@ class Bearings:
             rows.length[row],
             rows.residual[row],
             variance,
-            rows.variance[row],
+            noise,
+            motion,
             believed,
         )
 
@@ -113,10 +121,12 @@ def planes(
     robot, length, residual, variance = seen.robot, seen.length, seen.residual, seen.variance
     averaged = np.maximum(np.fmin(links.interval[seen.link] / AVERAGING_S, 1), 1 / MOST_AVERAGED)
     lasting = variance - seen.noise * (1 - averaged) + radio.lasting_m**2
+    # A filter takes each range at its own time, so the motion since blurs the evidence but not the geometry.
+    steady = lasting - seen.motion * (seen.motion < np.square(MAX_MOTION_SHARE * length))
     sure, toward = trusted[seen.other], seen.direction * -length[:, None]
     support = sure & seen.believed
 
-    weight = support / (lasting * np.maximum(length * length, lasting))
+    weight = support / (steady * np.maximum(length * length, steady))
     total = np.bincount(robot, weight, count) + 1e-12
     centre = sum_by(robot, weight[:, None] * toward, count) / total[:, None]
     local = toward - centre[robot]
@@ -157,6 +167,15 @@ def planes(
         robot, np.array(columns).T, count
     ).T
     geometry = sum_by(robot, outer(seen.direction * seen.believed[:, None], seen.direction), count)
+    if not (
+        ranged := links.ranged[seen.link]
+    ).all():  # What a shift common to all differences could explain is lost.
+        timed = seen.believed & ~ranged
+        total_direction = sum_by(robot, seen.direction * timed[:, None], count)
+        geometry -= (
+            outer(total_direction, total_direction)
+            / np.maximum(np.bincount(robot, timed, count), 1)[:, None, None]
+        )
     geometry += np.eye(d) / MAX_DILUTION**2
     geometry[:, -1, -1] += has_altitude
     return Planes(

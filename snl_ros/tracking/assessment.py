@@ -60,6 +60,10 @@ def assess(
     stays = was_fixed & ~sides.may_cross & (view.fits | (nodes.filter != SPARSE))
     # A track in another frame needs a fresh fit first.
     becomes = view.fits & sides.settled & (nodes.verdict != status.NO_FRAME)
+    if not links.ranged[link].all():  # Differences have a free clock term, which the mirror test leaves out.
+        timed = graph.neighbours(link[links.ranged[link]]) <= d
+        timed &= graph.degrees(link[~links.ranged[link]]) > 0
+        becomes, loose = becomes & ~timed, loose | (timed & (graph.neighbours(link) + has_altitude <= d))
     fixed = placed & (carried | (supported & (stays | becomes))) & ~nodes.misfit & (not (distrust or shaken))
     # Part of a round of ranges can fold a swarm, so its robots wait until one of their links comes again.
     peers = np.bincount(seen.robot, placed[seen.other], len(placed))

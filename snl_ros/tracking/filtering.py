@@ -20,6 +20,7 @@ from .graph import Graph
 from .partition import UNASSIGNED, Partition
 from .prediction import LEAST_SIGMA
 from .reinitialisation import Reinitialiser
+from .tag_starts import TagStarts
 from .team_frames import TeamFrames
 
 ASSESSMENT_S, CALM_ASSESSMENT_S = 0.095, 0.29
@@ -43,6 +44,7 @@ class Filtering:
     def _begin(self) -> None:
         self.partition = Partition(self._graph, self._radio)
         self._reinitialiser = Reinitialiser(self._graph, self._radio, self.partition, self._executor)
+        self._tag_starts = TagStarts(self._graph, self._reinitialiser, self._executor)
         self._frames = TeamFrames(self._graph, self._radio, self.partition, self._reinitialiser)
         self._assess_at = -math.inf
 
@@ -73,6 +75,7 @@ class Filtering:
         self._time = max([self._time, *(float(batch.time[-1]) for batch in batches)])
         partition.regroup(self._time)
         changed = self._reinitialiser.advance(self._time, time)
+        changed |= self._tag_starts.advance(batches, self._time, time)
         if graph.bodies:
             changed |= self._frames.advance(batches, self._time)
         self._survey(time)

@@ -17,6 +17,9 @@ ALIKE_SHARE = 0.3
 """A hop is at least this long. Each other change is another hop or none, to within this share of its
 length."""
 
+MAX_SLACK_M = 1.5
+"""And to within this: what two tags may move meanwhile."""
+
 FEWEST_HOPS = 3
 """Among a link's recent values. A spike makes two."""
 
@@ -32,7 +35,8 @@ def look_for_twins(graph: Graph, link: Ints, time: float) -> None:
     steps = np.diff(graph.links.history(lively))
     sizes = np.nan_to_num(np.abs(steps))
     largest = sizes.max(axis=1, keepdims=True)
-    hops, rests = sizes > (1 - ALIKE_SHARE) * largest, sizes < ALIKE_SHARE * largest
+    slack = np.minimum(ALIKE_SHARE * largest, MAX_SLACK_M)
+    hops, rests = sizes > largest - slack, sizes < slack
     side = np.cumsum(hops * np.sign(np.nan_to_num(steps)), axis=1)
     to_and_fro = np.maximum(side.max(axis=1), 0) - np.minimum(side.min(axis=1), 0) == 1
     hopping = (

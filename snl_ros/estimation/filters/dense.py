@@ -37,6 +37,11 @@ ITERATIONS = 3
 PLAIN_SIGMAS = 1.5
 """A fault is reported once its excess is this many of its sigmas."""
 
+FIRST_TRY_S = 1.0
+FORMER_ODDS = 0.01
+"""Of a track that was given up, against the new one. That has the wider prior, so this makes them about
+even."""
+
 SETTLING_S = 5.0
 """After this long, what the filter has learnt of the radios is good enough for another to start from."""
 
@@ -51,6 +56,7 @@ class DenseFilter:
         self._began, self._dt = time, 0.0
         self._fresh: set[int] = set()
         self._vague = self._newborn = True
+        self._former: Belief | None = None
         self.journal = Journal() if network.keeps_journals else None
         self.team: Team
         self.belief: Belief
@@ -69,15 +75,24 @@ class DenseFilter:
             return
         robots = np.flatnonzero(network.nodes.filter == self.number)
         self.team = team = Team(network, robots, network.unknown_height)
-        before, jacobian = getattr(self, "belief", None), None
+        before, jacobian, age = getattr(self, "belief", None), None, self.time - self._began
         if old is None or before is None or self._fresh.issuperset(network.nodes.serial[robots].tolist()):
             self.belief, self._began = priors.first_hypotheses(team, self._radio), self.time
-            self._newborn = True
+            self._newborn, self._former = True, None
+            # A lone robot's old track stays a rival of the new one, unless it was only a first try.
+            if (
+                old is not None
+                and before is not None
+                and len(robots) == 1
+                and network.nodes.anchor.any()
+                and age > FIRST_TRY_S
+            ):
+                self._former = self._carried(
+                    old, before.take(np.arange(min(len(before), hypotheses.FEWEST))), set()
+                )
         elif self._fresh or list(team.layout.blocks) != list(old.layout.blocks):
-            self.belief = priors.prior(team, self._radio, before.traits[:, GRADE].astype(int))
+            self.belief, self._former = self._carried(old, before, self._fresh), None
             states = team.layout.sources(old.layout, self._fresh)
-            self.belief.carry(before, states, team.trait_layout.sources(old.trait_layout, self._fresh))
-            self.belief.log_weights = before.log_weights
             jacobian = np.broadcast_to(
                 states[:, None] == np.arange(old.layout.size), (len(before), len(states), old.layout.size)
             )
@@ -85,11 +100,19 @@ class DenseFilter:
             self.journal.add(before, jacobian, self.belief)
         self._fresh = set()
 
+    def _carried(self, old: Team, before: Belief, fresh: set[int]) -> Belief:
+        team, belief = self.team, priors.prior(self.team, self._radio, before.traits[:, GRADE].astype(int))
+        belief.carry(
+            before, team.layout.sources(old.layout, fresh), team.trait_layout.sources(old.trait_layout, fresh)
+        )
+        belief.log_weights = before.log_weights
+        return belief
+
     def predict(self, time: float) -> None:
         self._arrange()
         if (dt := time - self.time) <= 0:
             return
-        team, belief = self.team, self.belief
+        team, belief, self._former = self.team, self.belief, None
         size, covariance, before = team.moving, belief.covariance, self.journal and belief.copy()
         matrix, noise = np.zeros((2, len(belief), size, size))
         for process, _, cells, trait_cells in team.members:
@@ -136,6 +159,9 @@ class DenseFilter:
         team, belief, most = self.team, self.belief, hypotheses.budget(self.team.layout.size)
         if self._newborn:
             belief, self._newborn = priors.with_rival_starts(team, self._radio, belief, model), False
+            if self._former is not None:
+                self._former.log_weights = np.log(self._former.weights * FORMER_ODDS)
+                belief, self._former = belief.followed_by(self._former), None
         seen = self._innovate(belief, model)
         if not self._vague and (
             children := events.branch(team, self._radio, belief, model, seen, self._dt, most)

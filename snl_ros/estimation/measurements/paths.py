@@ -16,7 +16,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...model import Floats, Ints
-from ..arrays import dot, trace
+from ..arrays import dot, times, trace
 from ..network import Network
 from ..radio import Noise, RadioModel
 from ..team import Team
@@ -100,6 +100,7 @@ class Paths:
         self._unseen = (agility * np.abs(age) ** 3 / 3 + jitter).reshape(-1, 2).sum(axis=1)
         """From acceleration between the measurement's time and the states', and from a moving anchor's own
         noise."""
+        self._bend: Floats | None = None
         self._measured = None
         """Stands for the length in the Jacobian where that has a moving anchor's noise. The same noise is in
         the residual, and would otherwise shrink the scale, as errors in a regression's variables do."""
@@ -161,11 +162,17 @@ class Paths:
         return scale * length + mean @ self._additive.T, jacobian, unmodelled
 
     def _curvature(self, covariance: Floats, direction: Floats, length: Floats) -> Floats:
-        cells = self._team.kinematics[:, : direction.shape[-1]]
-        blocks = covariance[:, cells[:, :, None], cells[:, None]]
-        both = np.einsum("me,hmeij->hmij", self.robots >= 0, blocks[:, self.robots])
-        across = np.einsum("hmii->hm", both) - np.einsum("hmi,hmij,hmj->hm", direction, both, direction)
-        return curvature(across, length)
+        """That of the first hypothesis serves all. The error lasts, and as noise it would count against a
+        wide one."""
+        if self._bend is None:
+            cells = self._team.kinematics[:, : direction.shape[-1]]
+            both = np.einsum(
+                "me,meij->mij",
+                self.robots >= 0,
+                covariance[0, cells[:, :, None], cells[:, None]][self.robots],
+            )
+            self._bend = curvature(trace(both) - dot(times(both, direction[0]), direction[0]), length[0])
+        return self._bend
 
 
 def curvature(across: Floats, length: Floats) -> Floats:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimation.point_fit import fit_points
-from ...estimation.robust import Outliers
 from ...model import Floats, Ints
 from ...solvers.auto.common import DROP_SIGMA_M
 from ...solvers.geometry import fit_planes
+from ..point_fit import fit_points
+from ..robust import Outliers
 from .table import Pairs
 
 DRAWS = 96

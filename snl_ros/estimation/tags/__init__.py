@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from ...estimation.robust import MAX_SHARE, Outliers
 from ...model import Bools, Estimates, Floats, InputError, Ints, Positions, Settings
 from ...model.differences import TimeDifferences
 from ...model.ids import some
 from ...quality import sigma_limit
 from ...quality.problems import dimension_of, height_of
+from ..robust import MAX_SHARE, Outliers
 from .search import DRAWS, Search, Site
 from .table import Pairs, pairs_of
 from .verdict import independent, judged
