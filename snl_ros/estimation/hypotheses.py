@@ -31,6 +31,8 @@ CAUTION = 10.0
 FULL_COVER = 1 / 8
 """With this weight, a rival lies within three sigma."""
 
+RIVAL_SIGMAS = 2.0
+
 MINOR = 0.05
 """A hypothesis with less than this share of the best one's weight widens the estimate, but does not move
 it."""
@@ -90,4 +92,12 @@ def moments(weights: Floats, means: Floats, covariances: Floats) -> tuple[Floats
     shift = np.einsum("h,h...->...", major / major.sum(), apart)
     apart -= shift
     within = np.einsum("h,h...->...", weights, covariances)
-    return means[0] + shift, within, np.einsum("h,h...i,h...j->...ij", cover(weights), apart, apart)
+    rivals = np.einsum("h,h...i,h...j->...ij", cover(weights), apart, apart)
+    # A rival that is wider than the rest is covered out to `RIVAL_SIGMAS` of its own.
+    wider = np.sqrt(np.maximum(1 - diagonal(within) / (diagonal(covariances) + 1e-18), 0))
+    more = np.maximum(np.minimum(CAUTION * weights, RIVAL_SIGMAS**2 * FULL_COVER) - weights, 0)
+    return (
+        means[0] + shift,
+        within,
+        rivals + np.einsum("h,h...ij->...ij", more, covariances * outer(wider, wider)),
+    )

@@ -68,6 +68,10 @@ HEIGHTS = ((0.5, 0.3), (0.5, 3.5))
 """In 2-D with no `height`: the chance, and the sigma in metres, of a robots' plane near the anchors and of
 one far below or above them."""
 
+ROOM_SCALE_SIGMA, SITE_PER_SCALE_M = 0.015, 700.0
+"""In a room a scale error can hardly be told from offsets and wander, so its sigma is at most the first
+value. It may be the anchors' extent over the second, if that is more."""
+
 OFFSET_SIGMA_M = math.sqrt(sum(grade.chance * grade.offset_m**2 for grade in GRADES))
 SCALE_SIGMA = math.sqrt(sum(grade.chance * grade.scale**2 for grade in GRADES))
 """Of all grades together, for a filter or a fit that holds only one Gaussian."""
@@ -107,6 +111,8 @@ class RadioModel:
 
     def __init__(self, given: Radio) -> None:
         self.given = given
+        self.extent = 0.0
+        """Of the anchors."""
         self.forget()
 
     def forget(self) -> None:
@@ -133,8 +139,12 @@ class RadioModel:
         """The variances of `guess`: these sigmas' squares, but for what the settings give."""
         given = self.given
         offset = offset_sigma if given.offset is None else given.offset_sigma
+        scale_sigma = min(scale_sigma, max(ROOM_SCALE_SIGMA, self.extent / SITE_PER_SCALE_M))
         scale = scale_sigma if given.scale is None else given.scale_sigma
         return np.square([offset, scale, height_sigma, height_sigma**2])
+
+    def fit_site(self, anchors: Floats) -> None:
+        self.extent = float(np.linalg.norm(np.ptp(anchors, axis=0))) if len(anchors) else 0.0
 
     def start_from(self, errors: CommonErrors) -> None:
         """Forget the rest, and take on what a fit of one instant found in ranges as the settings correct

@@ -76,7 +76,7 @@ class Tracker:
         self._time, self._began = -math.inf, math.inf
         self._graph.set_mounts(self._mounts)
         self._graph.place_anchors(self.anchors, self._time)
-        self._graph.fit_site(self.anchors)
+        self._fit_site()
         self._engine = self._new_engine()
 
     def _new_engine(self) -> Filtering | Snapshots:
@@ -147,7 +147,11 @@ class Tracker:
         self.anchors = Positions(
             tuple(rows), table[:, :3], largest, None if (largest == sigmas.T).all() else sigmas
         )
+        self._fit_site()
+
+    def _fit_site(self) -> None:
         self._graph.fit_site(self.anchors)
+        self._radio.fit_site(self.anchors.coordinates)
 
     def step(self, time: float) -> Estimates:
         """Every robot at `time`, from the measurements up to then."""
