@@ -64,6 +64,12 @@ class Partition:
         self._version = -1
         self.regroup(time)
 
+    def admit(self, robots: Ints) -> None:
+        """Start bodies again in the filters that they have, from what their process models now hold."""
+        numbers = self._graph.nodes.filter[robots]
+        for number in np.unique(numbers).tolist():
+            self.filters[number].admit(robots[numbers == number])
+
     def predict(self, time: float) -> None:
         for each in self.filters.values():
             each.predict(time)

@@ -10,6 +10,7 @@ from ..estimation.arrays import diagonal, trace
 from ..estimation.motion import constant_velocity
 from ..estimation.motion.body import UNKNOWN_ANGLE_VARIANCE
 from ..estimation.motion.constant_velocity import FIRST_SPEED_SIGMA, UNSEEN_AGILITY
+from ..estimation.motion.turning import Turning
 from ..estimation.radio import RadioModel
 from ..model import Bools, Estimates, Floats, Ints, Poses
 from ..solvers.auto.frames import USUAL_HEIGHT_M, likelier_side
@@ -147,9 +148,8 @@ def _poses(graph: Graph, rows: Ints, time: float, mean: Floats, covariance: Floa
             poses.angular_velocities[number], poses.odometry_frames[number] = pose[5:]
             cause = nodes.cause[row]
             # A mirror image in an upright plane has another heading.
-            sure = cause in (status.OK, status.NO_FRAME) or (
-                cause == status.MIRRORED and nodes.horizontal_ok[row]
-            )
+            sure = cause == status.OK or (cause == status.MIRRORED and nodes.horizontal_ok[row])
+            sure |= cause == status.NO_FRAME and isinstance(body, Turning) and body.frame is not None
             poses.heading_ok[number] = pose.heading_ok and sure
     return poses
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...model import Floats, Ints
 from ...solvers.geometry import rigid_motions
 from ..arrays import diagonal, dot
+from ..motion.turning import MAP, Turning
 from ..state import Belief
 from ..team import Team
 
@@ -50,15 +51,33 @@ def transport(team: Team, belief: Belief, correction: Floats, dt: float) -> None
 
 
 def without_rigid_motion(team: Team, groups: list[Ints]) -> Floats:
-    """The matrix that takes out of the robots' errors the shift and turn that best fit each group's."""
-    d, matrix = team.network.dimension, np.eye(team.moving)
+    """The matrix that takes out of the robots' errors the shift and turn that best fit each group's.
+
+    A turn of the frame also turns the headings. Where one is known, so is which way is up, and the frame
+    cannot tilt. A group that odometry still carries in the anchors' frame keeps its errors.
+    """
+    network, matrix = team.network, np.eye(team.moving)
+    d = network.dimension
     for robots in groups:
         cells = team.kinematics[team.number[robots]].reshape(-1, 2, d)
-        state = team.network.nodes.mean[robots].reshape(-1, 2, d)
-        motions = rigid_motions(state - state.mean(axis=0))
-        motions[:, 1, :, :d] = 0.0  # A shift of the frame leaves the velocities alone.
-        on_positions = motions[:, 0].reshape(len(robots) * d, -1)
+        state = network.nodes.mean[robots].reshape(-1, 2, d)
+        bodies = {
+            serial: body
+            for serial in network.nodes.serial[robots].tolist()
+            if isinstance(body := network.bodies.get(serial), Turning)
+        }
+        if any(body.frame == MAP for body in bodies.values()):
+            continue
+        level = any(body.frame is not None for body in bodies.values())
+        centred = state - state.mean(axis=0) * np.array([[1], [not level]])
+        motions = np.zeros((team.moving, d + 1 if level else d * (d + 1) // 2))
+        motions[cells] = rigid_motions(centred)[..., : motions.shape[1]]
+        motions[cells[:, 1], :d] = 0.0  # A shift of the frame leaves the velocities alone.
+        for serial, body in bodies.items():
+            z = body.direction
+            motions[team.layout.blocks["heading", serial], d] = -z.imag, z.real
+        on_positions = motions[cells[:, 0].ravel()]
         gram = on_positions.T @ on_positions
         fit = np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), on_positions.T)
-        matrix[np.ix_(cells.ravel(), cells[:, 0].ravel())] -= motions.reshape(cells.size, -1) @ fit
+        matrix[:, cells[:, 0].ravel()] -= motions @ fit
     return matrix

@@ -7,10 +7,15 @@ import cmath
 import math
 from typing import NamedTuple
 
-from ...model import Odometry
+import numpy as np
 
-KEPT_S = 5.0
-"""Of samples, before the newest that was read."""
+from ...model import Floats, Odometry
+
+KEPT_S = 40.0
+"""Of samples, before the newest that was read: as far back as a fit of the heading looks."""
+
+TRAIL_MARKS = 400
+"""A trail is drawn through about this many samples at most."""
 
 MAX_SAMPLES = 20_000
 
@@ -46,6 +51,20 @@ class Rates(NamedTuple):
     yaw: float = 0.0
 
 
+class Trail(NamedTuple):
+    """Where a body was at some earlier times, in its present level axes. `flat` and `bends` are complex."""
+
+    flat: Floats
+    z: Floats
+    yaw: Floats
+    bends: Floats
+    """(m, 2): how `flat` moves with a gain on the turns, and with a drift of the heading in rad/s."""
+    travel: Floats
+    """The length of the path since."""
+    jumps: Floats
+    """How many have been bridged since; infinite where the odometry says nothing."""
+
+
 class Odometer:
     """A reset, or a jump of visual odometry, is bridged at the last velocity."""
 
@@ -75,7 +94,7 @@ class Odometer:
         self._marks.append(raw if last is None else self._continued(last, raw))
         self._times.append(sample.time)
         if len(self._times) > MAX_SAMPLES:
-            self.forget_before(self._times[MAX_SAMPLES // 2] + KEPT_S)
+            del self._times[: MAX_SAMPLES // 2], self._marks[: MAX_SAMPLES // 2]
         return True
 
     def _continued(self, last: Mark, raw: Mark) -> Mark:
@@ -93,13 +112,40 @@ class Odometer:
         )
 
     def forget_before(self, time: float) -> None:
-        if self._times and self._times[0] < time - 2 * KEPT_S:
+        if self._times and self._times[0] < time - 1.2 * KEPT_S:
             count = min(bisect.bisect(self._times, time - KEPT_S), len(self._times) - 2)
             del self._times[:count], self._marks[:count]
 
+    @property
+    def _patience(self) -> float:
+        return max(PATIENCE_S, PATIENCE_INTERVALS * self._interval)
+
     def covers(self, time: float) -> bool:
-        patience = max(PATIENCE_S, PATIENCE_INTERVALS * self._interval)
-        return len(self._times) > 1 and self._times[0] <= time <= self._times[-1] + patience
+        return len(self._times) > 1 and self._times[0] <= time <= self._times[-1] + self._patience
+
+    def trail(self, times: Floats, now: float) -> Trail:
+        """At `times`, none of which is after `now`, which it covers."""
+        first, end = max(bisect.bisect(self._times, times.min()) - 1, 0), bisect.bisect_left(self._times, now)
+        stride = (end - first) // TRAIL_MARKS + 1
+        marks = np.array([*self._marks[first:end:stride], self.at(now)])
+        time, _, z, yaw, jumps = (marks - marks[-1]).real.T
+        flat = (marks[:, 1] - marks[-1, 1]) * np.exp(-1j * marks[-1, 3])
+        steps, ages = np.diff(flat), times - now
+
+        def since(parts: Floats) -> Floats:
+            return np.interp(ages, time, np.append(parts[::-1].cumsum()[::-1], 0))
+
+        bends = [since(-0.5j * (each[1:] + each[:-1]) * steps) for each in (yaw, time)]
+        gaps = np.diff(time, prepend=-np.inf)[time.searchsorted(ages + 1e-9).clip(max=len(time) - 1)]
+        silent = gaps > self._patience + stride * self._interval
+        return Trail(
+            np.interp(ages, time, flat),
+            np.interp(ages, time, z),
+            np.interp(ages, time, yaw),
+            np.column_stack(bends),
+            since(np.abs(steps)),
+            np.where(silent, np.inf, -np.interp(ages, time, jumps)),
+        )
 
     def at(self, time: float) -> Mark:
         """Between two samples, or carried on from the newest."""

@@ -20,11 +20,11 @@ from ..adaptation import learn_level
 from ..arrays import diagonal
 from .body import MAX_HEADING_SIGMA, Pose
 from .constant_velocity import FIRST_AGILITY
-from .odometer import Mark, Odometer
+from .odometer import Mark, Odometer, Trail
 from .process import Transition
 from .turning import Turning, as_matrix, as_pair
 
-ERROR_SIGMAS = (0.05, 0.05, 0.01)
+ERROR_SIGMAS = (0.07, 0.05, 0.01)
 ERROR_DRIFTS = np.array([1e-3, 1e-3, 1e-4])
 """Of k, g and b in rad/s: their first sigmas, and their random walks in a second."""
 
@@ -41,7 +41,7 @@ SPEED_SIGMA, SPEED_SHARE = 0.03, 0.05
 JUMP_SIGMA_M, JUMP_SIGMA_RAD = 0.1, 0.05
 """What a bridged jump may hide."""
 
-SLIP_RATES = np.array([0.02, 0.002])
+SLIP_RATES = np.array([0.005, 0.001])
 SLIP_LEVELS = np.array([0.1, 5.0])
 """Wheels that slip, and a robot that is shoved or odometry that jumps: how often a second, and the m²/s of
 each."""
@@ -75,7 +75,8 @@ class DeadReckoning(Turning):
 
     @property
     def manoeuvre_rates(self) -> Floats:  # type: ignore[override]
-        return Turning.manoeuvre_rates if self._assumed is None else SLIP_RATES
+        # On one link a slip would explain any error of the range, and turn the frame for it.
+        return Turning.manoeuvre_rates if self._assumed is None else SLIP_RATES * (not self.one_link)
 
     def _first_variances(self) -> list[float]:
         return super()._first_variances() + [sigma**2 for sigma in ERROR_SIGMAS]
@@ -87,7 +88,7 @@ class DeadReckoning(Turning):
         self, state: Floats, covariance: Floats, traits: Floats, start: float, end: float
     ) -> Transition:
         odometer, d, dt = self.odometer, self.dimension, end - start
-        if not (odometer.covers(start) and odometer.covers(end)):
+        if self.unframed or not (odometer.covers(start) and odometer.covers(end)):
             return super().predict(state, covariance, traits, start, end)
         first = (
             self._assumed if self._assumed is not None and self._assumed.time == start else odometer.at(start)
@@ -175,14 +176,17 @@ class DeadReckoning(Turning):
 
     def keep(self, weights: Floats, states: Floats, covariances: Floats, traits: Floats, time: float) -> None:
         if self._kept is None or self._kept[3] != time:
-            self._assumed = self.odometer.at(time) if self.odometer.covers(time) else None
+            self._assumed = (
+                self.odometer.at(time) if self.odometer.covers(time) and not self.unframed else None
+            )
         super().keep(weights, states, covariances, traits, time)
         self.odometer.forget_before(time)
 
     def dead_reckons(self, time: float) -> bool:
-        if self._kept is None or not self.odometer.covers(time):
-            return False
-        return bool(self._polar(*self._kept[:2])[1] <= 4 * MAX_HEADING_SIGMA**2)
+        return not self.unframed and self.odometer.covers(time) and self.heading()[1] <= 2 * MAX_HEADING_SIGMA
+
+    def trail(self, times: Floats, now: float) -> Trail | None:
+        return self.odometer.trail(times, now) if self.odometer.covers(now) else None
 
     def pose(self, time: float) -> Pose | None:
         pose, odometer = super().pose(time), self.odometer

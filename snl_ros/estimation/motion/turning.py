@@ -20,8 +20,12 @@ from ...model import Floats
 from ..adaptation import learn_level
 from ..hypotheses import moments
 from .body import MAX_HEADING_SIGMA, UNKNOWN_ANGLE_VARIANCE, Pose, Variants
-from .constant_velocity import ConstantVelocity
+from .constant_velocity import FIRST_AGILITY, ConstantVelocity
+from .odometer import Trail
 from .process import Constraint, Transition
+
+MAP, LEFT_MAP = 0, 1
+"""Frames: the anchors', and what remains of it to a team that has driven out of their reach."""
 
 TURN_FADE_S = 1.5
 FIRST_TURN_SIGMA = 0.5
@@ -31,6 +35,9 @@ FIRST_TURN_AGILITY = 0.3
 TURN_AGILITY_RANGE = (1e-3, 100.0)
 """rad²/s³: the spectral density of w, which is learnt."""
 
+FIRST_CLIMB_AGILITY = 0.003
+"""m²/s³. Most level bodies stay on a floor, and their manoeuvres with them, until one is seen to climb."""
+
 LINEAR_SIGMA = 0.3
 """rad. A heading that is surer than this is treated as an angle."""
 
@@ -39,6 +46,9 @@ SHORTEST_HEADING = 0.5
 
 OFF_CIRCLE_SIGMA = 0.02
 """What is left of z's radial sigma once it is held to the circle."""
+
+ONE_LINK_CAUTION = 1.5
+"""Widens the sigma of a heading that rests on one link, whose lasting errors show in no residual."""
 
 HINT_SIGMA = 0.4
 """rad. No hint counts as surer, so that the ranges soon overrule a wrong one, and none gives `heading_ok`."""
@@ -69,6 +79,12 @@ class Turning(ConstantVelocity):
         self._z, self._rate = slice(2 * dimension, 2 * dimension + 2), 2 * dimension + 2
         self._kept: tuple[Floats, Floats, Floats, float] | None = None
         self._hint: tuple[float, float] | None = None
+        self.frame: int | None = None
+        """Names the frame in which its heading has been settled, mirror image and all."""
+        self.unframed = False
+        """Its team has no frame yet, and may be mirrored, so its own sensors would mislead it."""
+        self.one_link = False
+        """Its heading in its team's frame rests on a single link."""
 
     def _first_variances(self) -> list[float]:
         return [0.5, 0.5, FIRST_TURN_SIGMA**2]
@@ -82,8 +98,21 @@ class Turning(ConstantVelocity):
         rest, size = self._first_variances(), state.shape[1]
         whole = np.diag([0.0] * size + rest)
         whole[:size, :size] = covariance[0]
+        agility = np.where(
+            self._learns, np.minimum(agility, [np.inf, np.inf, FIRST_CLIMB_AGILITY][: size // 2]), agility
+        )
         traits = np.append(super().first(state, covariance, agility)[2], self._first_traits())
         return np.append(state, np.zeros(len(rest)))[None], whole[None], traits[None]
+
+    def _climbs(self, traits: Floats) -> Floats:
+        """(..., d): the share of a manoeuvre that each axis gets."""
+        shares = np.minimum(traits[..., 1 : 1 + self.dimension] / FIRST_AGILITY[: self.dimension], 1)
+        shares[..., :2] = 1.0
+        return shares
+
+    def agility(self, traits: Floats) -> Floats:
+        usual = traits[..., 1 : 1 + self.dimension]
+        return usual + usual[..., :1] * np.expm1(traits[..., :1]) * self._climbs(traits)
 
     def _heading(self, state: Floats) -> Floats:
         return state[..., self._z.start] + 1j * state[..., self._z.start + 1]
@@ -134,10 +163,8 @@ class Turning(ConstantVelocity):
         `unseen` of the turn that other states' errors make, which a Jacobian at z = 0 would leave out.
         """
         z, angular, radial = self._polar(step.state, covariance)
-        known, length = (
-            (angular < 4 * LINEAR_SIGMA**2) & (radial < 4 * OFF_CIRCLE_SIGMA**2),
-            np.abs(z) + 1e-12,
-        )
+        known = (angular < 4 * LINEAR_SIGMA**2) & (radial < 4 * OFF_CIRCLE_SIGMA**2)
+        known, length = known & (variance + unseen < LINEAR_SIGMA**2), np.abs(z) + 1e-12
         block = covariance[..., self._z, self._z]
         excess = np.maximum(length**2 + block[..., 0, 0] + block[..., 1, 1] - LINEAR_SIGMA**2, 1)
         fade = np.where(known, 1.0, np.exp(-(variance + unseen) / 2))
@@ -175,6 +202,8 @@ class Turning(ConstantVelocity):
     def manoeuvre(self, kind: int, state: Floats, traits: Floats, span: float) -> Floats:
         noise, size = np.zeros((len(state), len(state))), 2 * self.dimension
         noise[:size, :size] = super().manoeuvre(kind, state, traits, span)
+        if kind == 0:
+            noise[:size] *= np.tile(self._climbs(traits), 2)[:, None]
         noise[self._rate, self._rate] = FIRST_TURN_SIGMA**2 * (1 + 8 * kind)
         return noise
 
@@ -214,7 +243,39 @@ class Turning(ConstantVelocity):
         return None
 
     def forget(self) -> None:
+        self._kept = self.frame = None
+
+    def start(
+        self, pose: Floats, errors: Floats, covariance: Floats, speed_sigma: float, time: float
+    ) -> None:
+        """Begin at a position and a heading, with its odometry's `errors`. `covariance` is of all three."""
+        d, variances = self.dimension, np.repeat([0.0, speed_sigma**2], self.dimension)
         self._kept = None
+        (state,), (whole,), (traits,) = self.first(
+            np.append(pose[:d], np.zeros(d))[None], np.diag(variances)[None], FIRST_AGILITY[None, :d]
+        )
+        z, count = np.exp(1j * pose[d]), len(state) - self._rate - 1
+        state[self._z], state[self._rate + 1 :] = as_pair(z), errors[:count]
+        lift = np.zeros((len(state), len(covariance)))
+        lift[:d, :d], lift[self._z, d] = np.eye(d), as_pair(1j * z)
+        lift[self._rate + 1 :, d + 1 : d + 1 + count] = np.eye(count)
+        whole[self._rate + 1 :], whole[self._z, self._z] = 0.0, (OFF_CIRCLE_SIGMA / 2) ** 2 * np.eye(2)
+        self._kept = state, whole + lift @ covariance @ lift.T, traits, time
+
+    @property
+    def direction(self) -> complex:
+        """The z that was last kept."""
+        return 0j if self._kept is None else complex(*self._kept[0][self._z])
+
+    def heading(self) -> tuple[float, float]:
+        """The heading that was last kept, and its sigma, which is infinite while it shows none."""
+        if self._kept is None:
+            return math.nan, math.inf
+        z, angular, _ = self._polar(*self._kept[:2])
+        return cmath.phase(z), math.sqrt(max(angular, 0))
+
+    def trail(self, times: Floats, now: float) -> Trail | None:
+        return None
 
     def hint(self, yaw: float, sigma: float) -> None:
         self._hint = yaw, max(sigma, HINT_SIGMA)
@@ -223,7 +284,7 @@ class Turning(ConstantVelocity):
         return False
 
     def levers(self, arms: Floats) -> Floats:
-        arms, z = self._tilted(arms), 0.0 if self._kept is None else self._heading(self._kept[0])
+        arms, z = self._tilted(arms), self.direction
         return np.column_stack([as_pair(z * (arms[:, 0] + 1j * arms[:, 1])), arms[:, 2 : self.dimension]])
 
     def _predicted(self, time: float) -> tuple[Floats, Floats]:
@@ -239,6 +300,7 @@ class Turning(ConstantVelocity):
             return None
         state, covariance = self._predicted(time)
         z, angular, _ = self._polar(state, covariance)
+        angular = angular * (ONE_LINK_CAUTION**2 if self.one_link else 1)
         half, size = cmath.phase(z) / 2, 2 * self.dimension
         variances = [UNKNOWN_ANGLE_VARIANCE] * 2 + [min(float(angular), UNKNOWN_ANGLE_VARIANCE)]
         return Pose(
