@@ -88,7 +88,7 @@ class Localizer(EstimatingNode):
             readings = self._without_backlog(self.intake.take())
             hints = tuple(from_enu(hint, self.settings) for hint in readings.hints)
             replace(readings, hints=hints).feed(self.estimator)
-            self.outlets.name_frames(readings.frames)
+            self.outlets.follow(readings)
             self._estimate()
 
     def _estimate(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from rclpy.node import Node
 
+from ..formats.inputs import Readings
 from ..formats.outputs import Scene, Topics
 from ..formats.outputs.px4 import VEHICLE_ODOMETRY
 from ..formats.outputs.topics import TF_TOPIC, TF_TYPE
@@ -44,8 +45,11 @@ class Outlets:
             return self._topics.warnings | {"map_to_odom": "output.map_to_odom needs tf2_msgs; source ROS 2"}
         return self._topics.warnings
 
-    def name_frames(self, frames: Mapping[str, tuple[str, str]]) -> None:
-        self._topics.name_frames(frames)
+    def follow(self, readings: Readings) -> None:
+        """Take what the outputs need to know of the inputs."""
+        if self._topics.map_to_odom:
+            self._topics.map_to_odom.name_frames(readings.frames)
+            self._topics.map_to_odom.add_hints(readings.hints)
 
     def publish(self, estimates: Estimates, scene: Scene | None = None) -> None:
         if self._watch:

@@ -6,13 +6,14 @@ estimate. It changes slowly, so the last good one stays of use while the robot g
 
 import math
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ...model import Estimates, Floats, Settings, Status
+from ...model import Estimates, Floats, PoseHint, Settings, Status
 from .names import body_frame, child_frame, topic_id
+from .state import rotation
 
 DEFAULT_FRAME = "odom"
 """For odometry that names no frame, as in a table. Among several robots it is `ID/odom`."""
@@ -22,6 +23,12 @@ PATIENCE_S = 2.0
 
 RIVAL_S = 5.0
 """How long a frame is left to another node after that was last heard to publish it."""
+
+HINT_S = 10.0
+"""How long a hint waits for its robot to be `ok`. Later the robot may have turned."""
+
+HINT_YAW = math.radians(15)
+"""How far from a hint the heading may lie: the sigma that RViz gives a click."""
 
 OWN_STAMPS = 5000
 """Stamps remembered, to tell our own transforms from another node's: 5 s at the highest `rate`."""
@@ -39,6 +46,7 @@ class MapToOdom:
         self._map, self._lead_s = _plain(settings.frame_id), settings.output.transform_tolerance_s
         self._named: dict[str, tuple[str, str]] = {}
         self._held: dict[str, _Correction] = {}
+        self._hints: dict[str, PoseHint] = {}
         self._rivals: dict[str, tuple[float, str]] = {}
         """By frame, until when another node has it, and the parent that that node gives it."""
         self._static: dict[str, str] = {}
@@ -59,6 +67,10 @@ class MapToOdom:
             before, self._named[robot] = self._named.get(robot), (_plain(frame), _plain(child))
             if before and before[0] != _plain(frame):
                 self._held.pop(robot, None)
+
+    def add_hints(self, hints: Iterable[PoseHint]) -> None:
+        """In the outputs' frame. As with AMCL, a user's word for the heading lets Nav2 start from rest."""
+        self._hints |= {hint.id: hint for hint in hints}
 
     def hear(self, parent: str, child: str, stamp: float, static: bool = False) -> None:
         """A transform that is on TF, from whichever node."""
@@ -96,6 +108,9 @@ class MapToOdom:
         if self._time < before:  # A bag has looped, and the odometry with it.
             self._held.clear()
             self._rivals.clear()
+        self._hints = {
+            robot: hint for robot, hint in self._hints.items() if abs(self._time - hint.time) < HINT_S
+        }
         for robot in self._named.keys() - self._held.keys():
             self._held[robot] = _Correction(self._time)
         if (poses := estimates.poses) is None:
@@ -105,9 +120,18 @@ class MapToOdom:
             if estimates.positions.shape[1] == 2:
                 # As AMCL does. A costmap would ignore a scan that was lifted above its highest obstacle.
                 offset[2] = 0.0
-            if estimates.status[row] is Status.OK and poses.heading_ok[row]:
+            headed = poses.heading_ok[row] or self._follows_hint(robot, poses.orientations[row])
+            if estimates.status[row] is Status.OK and headed:
                 self._held[robot] = _Correction(self._time, offset)
+                self._hints.pop(robot, None)
             self._held.setdefault(robot, _Correction(self._time))
+
+    def _follows_hint(self, robot: str, orientation: Floats) -> bool:
+        """Whether the tracker's likeliest heading is the one that the user has just given."""
+        if (hint := self._hints.get(robot)) is None:
+            return False
+        x, y, _ = rotation(orientation).apply([1.0, 0.0, 0.0])
+        return abs(math.remainder(math.atan2(y, x) - hint.yaw, math.tau)) < HINT_YAW
 
     def _frames(self) -> dict[str, str]:
         """By robot, the name of its odometry frame."""
@@ -151,7 +175,9 @@ def _why_not(robot: str, estimates: Estimates) -> str:
         return f"{robot} is {estimates.status[row]}"
     if estimates.poses is not None and estimates.poses.heading_ok[row]:
         return f"the odometry of {robot} has stopped"
-    return f"the heading of {robot} is not known; drive it a little, or give it an initialpose"
+    return (
+        f"the ranges do not show the heading of {robot}; drive it a little. An initialpose serves until then"
+    )
 
 
 def _plain(frame: str) -> str:

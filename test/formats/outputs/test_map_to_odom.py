@@ -7,7 +7,7 @@ from snl_ros.cli import main
 from snl_ros.evaluation.simulation import Scenario, Simulation
 from snl_ros.evaluation.simulation.data_set import write_flight
 from snl_ros.formats.times import stamp_seconds
-from snl_ros.model import Status
+from snl_ros.model import PoseHint, Status
 
 FRAME = (4.0, 5.0, 0.25, 1.0)
 
@@ -74,6 +74,20 @@ def test_only_a_good_correction_is_sent_and_it_is_held_through_a_doubt(source, t
     assert tick(40, **doubt) == {"odom": (*FRAME, 41)}
     assert "held for 30 s" in source.warnings["map_to_odom a"] and cause in source.warnings["map_to_odom a"]
     assert tick(41, frame=(6, 7, 0, -1)) == {"odom": (6, 7, 0, -1, 42)}
+
+
+def test_a_hint_that_the_tracker_follows_gives_one_correction_until_the_heading_is_measured(source, tick):
+    source.map_to_odom.add_hints([PoseHint("a", 10, (1, 2), math.radians(175))])
+    assert not tick(10, yaw=90, heading_ok=False)
+    assert not tick(11, yaw=-178, heading_ok=False, status=Status.AMBIGUOUS)
+    assert tick(12, yaw=-178, heading_ok=False) == {"odom": (*FRAME, 13)}
+    assert tick(13, yaw=175, heading_ok=False, frame=(0, 0, 0, 0)) == {"odom": (*FRAME, 14)}
+    assert tick(14, frame=(0, 0, 0, 0)) == {"odom": (0, 0, 0, 0, 15)}
+
+
+def test_an_old_hint_gives_no_correction(source, tick):
+    source.map_to_odom.add_hints([PoseHint("a", 10, (1, 2), 0)])
+    assert not tick(30, yaw=0, heading_ok=False)
 
 
 def test_a_correction_is_remembered_while_nobody_listens(source, bodies, tick):
