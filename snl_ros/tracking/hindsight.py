@@ -20,7 +20,7 @@ from ..estimation.hypotheses import moments
 from ..estimation.journal import Backward, Step
 from ..estimation.motion import constant_velocity
 from ..estimation.motion.body import MAX_HEADING_SIGMA
-from ..estimation.motion.turning import SHORTEST_HEADING
+from ..estimation.motion.heading import SHORTEST_HEADING
 from ..estimation.team import ANCESTOR
 from ..model import Bools, Floats, Ints
 from . import status

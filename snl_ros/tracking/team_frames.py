@@ -16,7 +16,6 @@ import numpy as np
 from ..estimation.filters.base import Batch
 from ..estimation.measurements.range import RangeBatch
 from ..estimation.motion.body import MAX_HEADING_SIGMA
-from ..estimation.motion.constant_velocity import FIRST_SPEED_SIGMA
 from ..estimation.motion.odometer import KEPT_S
 from ..estimation.motion.odometry import ERROR_SIGMAS
 from ..estimation.motion.turning import LEFT_MAP, MAP, Turning
@@ -103,9 +102,9 @@ class TeamFrames:
         self._frames = np.where((nodes.anchor & ~nodes.excluded) | (nodes.fixed & nodes.placed), MAP, -1)
         self._bodies, self._version, links = {}, graph.version, graph.degrees(graph.links.usable)
         for row, body in zip(nodes.serial.searchsorted(list(graph.bodies)).tolist(), graph.bodies.values()):
-            if not (isinstance(body, Turning) and nodes.placed[row]):
+            if not (isinstance(body, Turning) and body.joins_teams and nodes.placed[row]):
                 continue
-            if body.heading()[1] > 2 * MAX_HEADING_SIGMA or not (nodes.fixed[row] or nodes.adrift[row]):
+            if body.yaw()[1] > 2 * MAX_HEADING_SIGMA or not (nodes.fixed[row] or nodes.adrift[row]):
                 body.frame = None
             elif nodes.fixed[row] or body.frame == MAP:
                 body.frame = MAP if nodes.fixed[row] else LEFT_MAP
@@ -183,7 +182,7 @@ class TeamFrames:
         if not seen.show_poses(floating=frame is None):
             return None
         self._partition.predict(now)
-        yaws = [self._bodies[row].heading()[0] if row in self._bodies else 0.0 for row in robots.tolist()]
+        yaws = [self._bodies[row].yaw()[0] if row in self._bodies else 0.0 for row in robots.tolist()]
         heights = np.where(graph.has_altitude(now)[robots, None], graph.nodes.altitude[robots, :2], np.nan)
         bounds = graph.bounds if frame == MAP else None
         fit = fit_poses(seen, np.column_stack([graph.positions[robots], yaws]), heights, bounds)
@@ -259,7 +258,7 @@ class TeamFrames:
     def _agrees(self, robots: Ints, poses: Floats, covariances: Floats) -> bool:
         """Whether the filter has the headings that a fit in its frame has."""
         for row, pose, covariance in zip(robots.tolist(), poses, covariances):
-            (yaw, sigma), d = self._bodies[row].heading(), len(pose) - 1
+            (yaw, sigma), d = self._bodies[row].yaw(), len(pose) - 1
             allowed = APART_SIGMAS * math.sqrt(sigma**2 + covariance[d, d]) + SETTLED_RAD
             if self._bodies[row].frame is not None and abs(math.remainder(yaw - pose[d], math.tau)) > allowed:
                 return False
@@ -276,7 +275,7 @@ class TeamFrames:
         )
         for row, pose, error, covariance in zip(robots.tolist(), poses, errors * ERROR_SIGMAS, covariances):
             if (body := self._bodies.get(row)) is not None:
-                body.start(pose, error, covariance, float(FIRST_SPEED_SIGMA[2]), self._now)
+                body.start(pose, error, covariance, self._graph.nodes.agility[row], self._now)
                 body.frame, body.unframed = frame, False
         self._partition.admit(robots)
         self._schedules = {key: each for key, each in self._schedules.items() if key[0] == "map"}

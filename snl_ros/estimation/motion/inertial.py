@@ -16,10 +16,11 @@ from ..adaptation import learn_level
 from ..arrays import diagonal, dot, trace
 from . import strapdown
 from .constant_velocity import FIRST_AGILITY, process_noise
+from .heading import as_pair
 from .preintegration import PATIENCE_S, Preintegrator
 from .process import Transition
 from .rotation import twist
-from .turning import Turning, as_pair
+from .turning import Turning
 
 FIRST_LEVELS = np.array([2e-3, 1e-5])
 LEVEL_RANGE = np.array([[1e-4, 1e-7], [0.5, 1e-3]])

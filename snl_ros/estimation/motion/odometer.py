@@ -66,7 +66,8 @@ class Trail(NamedTuple):
 
 
 class Odometer:
-    """A reset, or a jump of visual odometry, is bridged at the last velocity."""
+    """A reset, or a jump of visual odometry, is bridged at the last velocity. After a silence the path
+    begins anew."""
 
     def __init__(self) -> None:
         self._times: list[float] = []
@@ -91,6 +92,13 @@ class Odometer:
         lean = complex(qx, qy) * cmath.rect(1 / norm, -twist)
         self.tilt = lean.real, lean.imag, 0.0, math.hypot(qz, qw) / norm
         self.raw = raw = Mark(sample.time, complex(x, y), z, 2 * twist)
+        if last is not None:
+            gap, patience = raw.time - last.time, self._patience
+            self._interval += (min(gap, 2 * self._interval + PATIENCE_S) - self._interval) / min(
+                len(self._times), 10
+            )
+            if gap > patience:  # The driver may have restarted, which no velocity would show.
+                self._times, self._marks, self._refused, last = [], [], None, None
         self._marks.append(raw if last is None else self._continued(last, raw))
         self._times.append(sample.time)
         if len(self._times) > MAX_SAMPLES:
@@ -104,9 +112,6 @@ class Odometer:
         found, usual = Rates(step / dt, (raw.z - last.z) / dt, turn / dt), self.rates(last.time)
         jumped = _differ(found, usual, dt) and (self._refused is None or _differ(found, self._refused, dt))
         self._refused = found if jumped else None
-        self._interval += (min(dt, 2 * self._interval + PATIENCE_S) - self._interval) / min(
-            len(self._times), 10
-        )
         return _carried(mark, usual if jumped else found, dt)._replace(
             time=raw.time, jumps=mark.jumps + jumped
         )
@@ -136,15 +141,13 @@ class Odometer:
             return np.interp(ages, time, np.append(parts[::-1].cumsum()[::-1], 0))
 
         bends = [since(-0.5j * (each[1:] + each[:-1]) * steps) for each in (yaw, time)]
-        gaps = np.diff(time, prepend=-np.inf)[time.searchsorted(ages + 1e-9).clip(max=len(time) - 1)]
-        silent = gaps > self._patience + stride * self._interval
         return Trail(
             np.interp(ages, time, flat),
             np.interp(ages, time, z),
             np.interp(ages, time, yaw),
             np.column_stack(bends),
             since(np.abs(steps)),
-            np.where(silent, np.inf, -np.interp(ages, time, jumps)),
+            np.where(ages < time[0], np.inf, -np.interp(ages, time, jumps)),
         )
 
     def at(self, time: float) -> Mark:
@@ -154,7 +157,7 @@ class Odometer:
             return _carried(self._marks[-1], self.rates(time), time - self._times[-1])._replace(time=time)
         first, second = self._marks[after - 1 : after + 1]
         share = (time - first.time) / (second.time - first.time)
-        return Mark(time, *(a + share * (b - a) for a, b in zip(first[1:], second[1:])))
+        return Mark(time, *[a + share * (b - a) for a, b in zip(first[1:], second[1:])])
 
     def rates(self, time: float) -> Rates:
         """Over the samples just up to `time`."""

@@ -2,7 +2,7 @@
 
     p⁺ = p + (1 + k)·z·Δ,    z⁺ = z·exp(i·((1 + g)·Δθ + b·dt))
 
-with the heading z of `turning`, the scale error k, the turns' gain g and the drift b. The noises of p and θ
+with the heading z of `heading`, the scale error k, the turns' gain g and the drift b. The noises of p and θ
 grow with the travel, by levels that are learnt, since drivers leave covariances at zero or invent them. Slip
 and jumps are hypotheses. While the odometry is silent, the robot goes on as a `Turning` body.
 """
@@ -18,14 +18,16 @@ from scipy.spatial.transform import Rotation
 from ...model import Floats
 from ..adaptation import learn_level
 from ..arrays import diagonal
+from . import heading
 from .body import MAX_HEADING_SIGMA, Pose
 from .constant_velocity import FIRST_AGILITY
+from .heading import as_pair, put_pair, put_product
 from .odometer import Mark, Odometer, Trail
 from .process import Transition
-from .turning import Turning, as_matrix, as_pair
+from .turning import Turning
 
 ERROR_SIGMAS = (0.07, 0.05, 0.01)
-ERROR_DRIFTS = np.array([1e-3, 1e-3, 1e-4])
+ERROR_DRIFTS = (1e-3, 1e-3, 1e-4)
 """Of k, g and b in rad/s: their first sigmas, and their random walks in a second."""
 
 FIRST_LEVELS = (1e-3, 3e-4)
@@ -52,6 +54,9 @@ SLIP_TURN = 0.1
 SLIP_FADE_S = 0.5
 LEAST_SLIP = 0.01
 """m²/s. The trait is ln(1 + slip / this)."""
+
+GUESS_AGILITY = float(FIRST_AGILITY[0])
+"""m²/s³, of the path past the newest sample."""
 
 TILT_SIGMA = math.radians(2)
 """Of the roll and pitch that an odometry gives."""
@@ -94,50 +99,44 @@ class DeadReckoning(Turning):
             self._assumed if self._assumed is not None and self._assumed.time == start else odometer.at(start)
         )
         last, rates = odometer.at(end), odometer.rates(end)
-        flat, climb, turn = (
-            (last.flat - first.flat) * cmath.rect(1, -first.yaw),
-            last.z - first.z,
-            last.yaw - first.yaw,
-        )
-        step, z, k = self._blank(state), self._heading(state), self._errors
-        scale, matrix = 1 + state[..., k], step.jacobian
-        onward = rates.flat * cmath.rect(1, turn)
-        matrix[..., d : 2 * d, d : 2 * d] = matrix[..., self._rate, self._rate] = step.state[
-            ..., d : 2 * d
-        ] = 0.0
-        for row, level, up in ((0, flat, climb), (d, onward, rates.z)):
-            step.state[..., row : row + 2] += as_pair(scale * level * z)
-            matrix[..., row : row + 2, self._z], matrix[..., row : row + 2, k] = (
-                as_matrix(scale * level),
-                as_pair(level * z),
-            )
-            if d == 3:
-                step.state[..., row + 2] += scale * up
-                matrix[..., row + 2, k] = up
-        step.state[..., self._rate] = rates.yaw
-
-        travel, jumps = math.hypot(abs(flat), climb) + CREEP * dt, last.jumps - first.jumps
-        slip = LEAST_SLIP * np.expm1(traits[..., self._slip])
-        traits[..., self._slip] = np.log1p(slip * (math.exp(-dt / SLIP_FADE_S) / LEAST_SLIP))
-        turning = (
-            traits[..., self._slip + 2] * (travel + abs(turn))
-            + SLIP_TURN * slip * dt
-            + jumps * JUMP_SIGMA_RAD**2
-        )
-        angle = turn * (1 + state[..., k + 1]) + dt * state[..., k + 2]
-        tangent = self._turn(step, covariance, angle, turning, ERROR_SIGMAS[1] ** 2 * abs(turn))
-        matrix[..., self._z, k + 1], matrix[..., self._z, k + 2] = turn * tangent, dt * tangent
+        flat, climb = (last.flat - first.flat) * cmath.rect(1, -first.yaw), last.z - first.z
+        turn, jumps = last.yaw - first.yaw, last.jumps - first.jumps
+        travel, onward = math.hypot(abs(flat), climb) + CREEP * dt, rates.flat * cmath.rect(1, turn)
         # Past its newest sample the path is a guess, whose error grows as that of a constant velocity.
-        guessed = FIRST_AGILITY[0] * (max(end - self.heard, 0) ** 3 - max(start - self.heard, 0) ** 3) / 3
-        variances = diagonal(step.noise)
-        variances[..., :d] = (
-            traits[..., self._slip + 1] * travel + slip * dt + jumps * JUMP_SIGMA_M**2 + guessed
-        )[..., None]
-        variances[..., d : 2 * d] = (
-            SPEED_SIGMA**2 + abs(SPEED_SHARE * rates.flat) ** 2 + (slip / SLIP_FADE_S)[..., None]
-        )
-        variances[..., self._rate] = SPEED_SIGMA**2 + (SPEED_SHARE * rates.yaw) ** 2
-        variances[..., k:] = ERROR_DRIFTS**2 * dt
+        guessed = (max(end - self.heard, 0) ** 3 - max(start - self.heard, 0) ** 3) / 3
+        step, at, rate, k = self._blank(state), self._z.start, self._rate, self._errors
+        for own, block, its_traits in self._each(step, covariance, traits):
+            mean, matrix, noise = own
+            scale, gain, drift = mean[k:].tolist()
+            burst, level, turn_level = its_traits[self._slip : self._slip + 3].tolist()
+            z, scale, slip = complex(mean[at], mean[at + 1]), 1 + scale, LEAST_SLIP * math.expm1(burst)
+            its_traits[self._slip] = math.log1p(math.expm1(burst) * math.exp(-dt / SLIP_FADE_S))
+            put_pair(mean, 0, complex(mean[0], mean[1]) + scale * flat * z)
+            put_pair(mean, d, scale * onward * z)
+            for row, level_part in ((0, flat), (d, onward)):
+                put_product(matrix, row, at, scale * level_part)
+                put_pair(matrix[:, k], row, level_part * z)
+            if d == 3:
+                mean[2], mean[5] = mean[2] + scale * climb, scale * rates.z
+                matrix[2, k], matrix[5, k] = climb, rates.z
+            mean[rate], matrix[rate, rate] = rates.yaw, 0.0
+
+            variance = turn_level * (travel + abs(turn)) + SLIP_TURN * slip * dt + jumps * JUMP_SIGMA_RAD**2
+            angle, unseen = turn * (1 + gain) + dt * drift, ERROR_SIGMAS[1] ** 2 * abs(turn)
+            tangent = heading.turn(own, block, at, angle, variance, unseen)
+            put_pair(matrix[:, k + 1], at, turn * tangent)
+            put_pair(matrix[:, k + 2], at, dt * tangent)
+            variance = level * travel + slip * dt + jumps * JUMP_SIGMA_M**2 + GUESS_AGILITY * guessed
+            speed = SPEED_SIGMA**2 + abs(SPEED_SHARE * rates.flat) ** 2 + slip / SLIP_FADE_S
+            for axis in range(d):
+                noise[axis, axis], noise[d + axis, d + axis], matrix[d + axis, d + axis] = (
+                    variance,
+                    speed,
+                    0.0,
+                )
+            noise[rate, rate] = SPEED_SIGMA**2 + (SPEED_SHARE * rates.yaw) ** 2
+            for cell, walk in enumerate(ERROR_DRIFTS, k):
+                noise[cell, cell] = walk * walk * dt
         return step
 
     def _tilted(self, arms: Floats) -> Floats:
@@ -183,7 +182,7 @@ class DeadReckoning(Turning):
         self.odometer.forget_before(time)
 
     def dead_reckons(self, time: float) -> bool:
-        return not self.unframed and self.odometer.covers(time) and self.heading()[1] <= 2 * MAX_HEADING_SIGMA
+        return not self.unframed and self.odometer.covers(time) and self.yaw()[1] <= 2 * MAX_HEADING_SIGMA
 
     def trail(self, times: Floats, now: float) -> Trail | None:
         return self.odometer.trail(times, now) if self.odometer.covers(now) else None

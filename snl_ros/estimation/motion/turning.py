@@ -1,26 +1,25 @@
 """A level body with radios on lever arms, and no sense of its own motion.
 
-Its heading θ is held as the complex number z = cos θ + i·sin θ, so that
-
     antenna = p + z·arm,    dz/dt = i·ω·z,    dω/dt = −ω/τ + w
 
-are linear in z. A heading that may be anywhere is then simply the Gaussian z = 0 ± √½, and needs neither a
-first guess nor a bank of filters. Once the measurements have fixed its direction, z is held to the unit
-circle.
+with the complex number z of `heading`. The position moves as in `constant_velocity`.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...model import Floats
 from ..adaptation import learn_level
 from ..hypotheses import moments
+from . import heading
 from .body import MAX_HEADING_SIGMA, UNKNOWN_ANGLE_VARIANCE, Pose, Variants
 from .constant_velocity import FIRST_AGILITY, ConstantVelocity
+from .heading import OFF_CIRCLE_SIGMA, as_pair
 from .odometer import Trail
 from .process import Constraint, Transition
 
@@ -36,33 +35,15 @@ TURN_AGILITY_RANGE = (1e-3, 100.0)
 """rad²/s³: the spectral density of w, which is learnt."""
 
 FIRST_CLIMB_AGILITY = 0.003
-"""m²/s³. Most level bodies stay on a floor, and their manoeuvres with them, until one is seen to climb."""
+"""m²/s³. Where few ranges show its height, a level body is taken to keep it until it is seen to climb."""
 
-LINEAR_SIGMA = 0.3
-"""rad. A heading that is surer than this is treated as an angle."""
+_FLOOR_BOUND = np.array([np.inf, np.inf, FIRST_CLIMB_AGILITY])
 
-SHORTEST_HEADING = 0.5
-"""A shorter z shows no direction, however small its sigma."""
-
-OFF_CIRCLE_SIGMA = 0.02
-"""What is left of z's radial sigma once it is held to the circle."""
+START_SPEED_SIGMA = np.array([1.0, 1.0, 0.2])
+"""m/s, for a body that starts from a fit."""
 
 ONE_LINK_CAUTION = 1.5
 """Widens the sigma of a heading that rests on one link, whose lasting errors show in no residual."""
-
-HINT_SIGMA = 0.4
-"""rad. No hint counts as surer, so that the ranges soon overrule a wrong one, and none gives `heading_ok`."""
-
-
-def as_matrix(number: Floats) -> Floats:
-    """(..., 2, 2): multiplication by each complex number."""
-    return np.stack([number.real, -number.imag, number.imag, number.real], axis=-1).reshape(
-        *number.shape, 2, 2
-    )
-
-
-def as_pair(number: Floats) -> Floats:
-    return np.stack([number.real, number.imag], axis=-1)
 
 
 class Turning(ConstantVelocity):
@@ -98,9 +79,6 @@ class Turning(ConstantVelocity):
         rest, size = self._first_variances(), state.shape[1]
         whole = np.diag([0.0] * size + rest)
         whole[:size, :size] = covariance[0]
-        agility = np.where(
-            self._learns, np.minimum(agility, [np.inf, np.inf, FIRST_CLIMB_AGILITY][: size // 2]), agility
-        )
         traits = np.append(super().first(state, covariance, agility)[2], self._first_traits())
         return np.append(state, np.zeros(len(rest)))[None], whole[None], traits[None]
 
@@ -117,23 +95,13 @@ class Turning(ConstantVelocity):
     def _heading(self, state: Floats) -> Floats:
         return state[..., self._z.start] + 1j * state[..., self._z.start + 1]
 
-    def _polar(self, state: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
-        """z; the variance of its angle, which is infinite if it shows none; and that of its length."""
-        z, block = self._heading(state), covariance[..., self._z, self._z]
-        square = z.real**2 + z.imag**2 + 1e-18
-        total = block[..., 0, 0] + block[..., 1, 1]
-        radial = (
-            z.real**2 * block[..., 0, 0]
-            + 2 * z.real * z.imag * block[..., 0, 1]
-            + z.imag**2 * block[..., 1, 1]
-        ) / square
-        clear = (square > SHORTEST_HEADING**2) & (radial < LINEAR_SIGMA**2 * square)
-        return z, np.where(clear, (total - radial) / square, np.inf), radial
+    def _polar(self, state: Floats, covariance: Floats) -> tuple[complex, float, float]:
+        return heading.polar(state, covariance, self._z.start)
 
     def _blank(self, state: Floats) -> Transition:
         size = state.shape[-1]
         matrices = np.zeros((2, *state.shape, size))
-        matrices[0] = np.eye(size)
+        matrices[0].reshape(-1, size * size)[:, :: size + 1] = 1.0
         return Transition(state.copy(), *matrices)
 
     def predict(
@@ -143,42 +111,23 @@ class Turning(ConstantVelocity):
         step.state[..., :size], step.jacobian[..., :size, :size], step.noise[..., :size, :size] = (
             super().predict(state[..., :size], covariance, traits, start, end)
         )
-        keep, agility = math.exp(-dt / TURN_FADE_S), traits[..., self._own]
+        keep, at = math.exp(-dt / TURN_FADE_S), self._z.start
         travel = TURN_FADE_S * (1 - keep)
-        unseen = covariance[..., rate, rate] * TURN_FADE_S * dt
-        tangent = self._turn(
-            step, covariance, travel * state[..., rate], agility * dt * travel**2 / 3, unseen
-        )
-        step.state[..., rate] *= keep
-        step.jacobian[..., self._z, rate], step.jacobian[..., rate, rate] = travel * tangent, keep
-        step.noise[..., rate, rate] = agility * TURN_FADE_S / 2 * (1 - keep * keep)
+        for own, block, its_traits in self._each(step, covariance, traits):
+            agility, unseen = its_traits.item(self._own), block.item(rate, rate) * TURN_FADE_S * dt
+            angle, variance = travel * own.state.item(rate), agility * dt * travel**2 / 3
+            tangent = heading.turn(own, block, at, angle, variance, unseen)
+            heading.put_pair(own.jacobian[:, rate], at, travel * tangent)
+            own.state[rate] *= keep
+            own.jacobian[rate, rate], own.noise[rate, rate] = keep, agility * TURN_FADE_S / 2 * (1 - keep**2)
         return step
 
-    def _turn(
-        self, step: Transition, covariance: Floats, angle: Floats, variance: Floats, unseen: Floats | float
-    ) -> Floats:
-        """Fill in z⁺ = z·e^(i·angle), for an angle with this `variance`. Returns ∂z⁺/∂angle.
-
-        A known heading is put back on the circle. An unknown one fades towards 0 ± √½, also by the variance
-        `unseen` of the turn that other states' errors make, which a Jacobian at z = 0 would leave out.
-        """
-        z, angular, radial = self._polar(step.state, covariance)
-        known = (angular < 4 * LINEAR_SIGMA**2) & (radial < 4 * OFF_CIRCLE_SIGMA**2)
-        known, length = known & (variance + unseen < LINEAR_SIGMA**2), np.abs(z) + 1e-12
-        block = covariance[..., self._z, self._z]
-        excess = np.maximum(length**2 + block[..., 0, 0] + block[..., 1, 1] - LINEAR_SIGMA**2, 1)
-        fade = np.where(known, 1.0, np.exp(-(variance + unseen) / 2))
-        turn = np.exp(1j * angle) * np.where(known, 1 / length, fade / np.sqrt(excess))
-        before, tangent = as_pair(1j * z / length), as_pair(1j * z * turn)
-        step.state[..., self._z] = as_pair(z * turn)
-        known = known[..., None, None]
-        across = tangent[..., :, None] * before[..., None, :] / length[..., None, None]
-        step.jacobian[..., self._z, self._z] = np.where(known, across, as_matrix(turn))
-        along = variance[..., None, None] * tangent[..., :, None] * tangent[..., None, :]
-        step.noise[..., self._z, self._z] = known * along + ((1 - fade * fade) / 2 + 1e-12)[
-            ..., None, None
-        ] * np.eye(2)
-        return tangent
+    def _each(
+        self, step: Transition, covariance: Floats, traits: Floats
+    ) -> Iterator[tuple[Transition, Floats, Floats]]:
+        """Views of one hypothesis at a time."""
+        first = (slice(None), 0) if traits.ndim == 3 else slice(None)
+        return zip(map(Transition, *(part[first] for part in step)), covariance[first], traits[first])
 
     def _tilted(self, arms: Floats) -> Floats:
         return arms
@@ -193,10 +142,9 @@ class Turning(ConstantVelocity):
             lever = self._heading(state) * turned
             points[..., :2] += as_pair(lever)
             points[..., 2:] += arm[:, 2:d]
-            jacobian[..., :2, self._z], jacobian[..., :2, self._rate] = (
-                as_matrix(turned),
-                as_pair(-1j * age * lever),
-            )
+            jacobian[..., :2, self._z.start] = as_pair(turned)
+            jacobian[..., :2, self._z.start + 1] = as_pair(1j * turned)
+            jacobian[..., :2, self._rate] = as_pair(-1j * age * lever)
         return points, jacobian
 
     def manoeuvre(self, kind: int, state: Floats, traits: Floats, span: float) -> Floats:
@@ -216,23 +164,8 @@ class Turning(ConstantVelocity):
         traits[..., own] = np.clip(traits[..., own] * np.exp(step), *TURN_AGILITY_RANGE)
 
     def constraint(self, state: Floats, covariance: Floats) -> Constraint | None:
-        """|z| = 1, once, when the direction has become clear. Or else a hint, as a measurement of z."""
-        z, angular, radial = self._polar(state, covariance)
         hint, self._hint = self._hint, None
-        due = (angular < LINEAR_SIGMA**2) & (radial > OFF_CIRCLE_SIGMA**2)
-        if hint is not None and not (angular < LINEAR_SIGMA**2).any():
-            jacobian = np.zeros((*z.shape, 2, state.shape[-1]))
-            jacobian[..., self._z] = np.eye(2)
-            return Constraint(
-                as_pair(cmath.rect(1, hint[0]) - z), jacobian, np.full((*z.shape, 2), hint[1] ** 2)
-            )
-        if not due.any():
-            return None
-        jacobian = np.zeros((*z.shape, 1, state.shape[-1]))
-        jacobian[..., 0, self._z] = as_pair(z / (np.abs(z) + 1e-12)) * due[..., None]
-        # The circle bends away from its tangent by θ²/2, whose variance is σ⁴/2.
-        variance = np.where(due, np.minimum(angular, 1) ** 2 / 2, 1.0) + (OFF_CIRCLE_SIGMA / 2) ** 2
-        return Constraint((1 - np.abs(z))[..., None], jacobian, variance[..., None])
+        return heading.constraint(state, covariance, self._z.start, hint)
 
     def keep(self, weights: Floats, states: Floats, covariances: Floats, traits: Floats, time: float) -> None:
         mean, within, rivals = moments(weights, states, covariances)
@@ -245,14 +178,12 @@ class Turning(ConstantVelocity):
     def forget(self) -> None:
         self._kept = self.frame = None
 
-    def start(
-        self, pose: Floats, errors: Floats, covariance: Floats, speed_sigma: float, time: float
-    ) -> None:
+    def start(self, pose: Floats, errors: Floats, covariance: Floats, agility: Floats, time: float) -> None:
         """Begin at a position and a heading, with its odometry's `errors`. `covariance` is of all three."""
-        d, variances = self.dimension, np.repeat([0.0, speed_sigma**2], self.dimension)
-        self._kept = None
+        d, variances = self.dimension, np.outer([0, 1], START_SPEED_SIGMA[: self.dimension] ** 2).ravel()
+        self._kept, agility = None, np.where(self._learns, np.minimum(agility, _FLOOR_BOUND[:d]), agility)
         (state,), (whole,), (traits,) = self.first(
-            np.append(pose[:d], np.zeros(d))[None], np.diag(variances)[None], FIRST_AGILITY[None, :d]
+            np.append(pose[:d], np.zeros(d))[None], np.diag(variances)[None], agility
         )
         z, count = np.exp(1j * pose[d]), len(state) - self._rate - 1
         state[self._z], state[self._rate + 1 :] = as_pair(z), errors[:count]
@@ -267,18 +198,18 @@ class Turning(ConstantVelocity):
         """The z that was last kept."""
         return 0j if self._kept is None else complex(*self._kept[0][self._z])
 
-    def heading(self) -> tuple[float, float]:
+    def yaw(self) -> tuple[float, float]:
         """The heading that was last kept, and its sigma, which is infinite while it shows none."""
         if self._kept is None:
             return math.nan, math.inf
         z, angular, _ = self._polar(*self._kept[:2])
-        return cmath.phase(z), math.sqrt(max(angular, 0))
+        return cmath.phase(z), math.sqrt(angular)
 
     def trail(self, times: Floats, now: float) -> Trail | None:
         return None
 
     def hint(self, yaw: float, sigma: float) -> None:
-        self._hint = yaw, max(sigma, HINT_SIGMA)
+        self._hint = yaw, sigma
 
     def dead_reckons(self, time: float) -> bool:
         return False
@@ -302,13 +233,13 @@ class Turning(ConstantVelocity):
         z, angular, _ = self._polar(state, covariance)
         angular = angular * (ONE_LINK_CAUTION**2 if self.one_link else 1)
         half, size = cmath.phase(z) / 2, 2 * self.dimension
-        variances = [UNKNOWN_ANGLE_VARIANCE] * 2 + [min(float(angular), UNKNOWN_ANGLE_VARIANCE)]
+        variances = [UNKNOWN_ANGLE_VARIANCE] * 2 + [min(angular, UNKNOWN_ANGLE_VARIANCE)]
         return Pose(
             state[:size],
             covariance[:size, :size],
             (0.0, 0.0, math.sin(half), math.cos(half)),
             np.diag(variances),
-            bool(angular <= MAX_HEADING_SIGMA**2),
+            angular <= MAX_HEADING_SIGMA**2,
             (0.0, 0.0, float(state[self._rate])),
             (math.nan,) * 4,
         )
