@@ -43,6 +43,9 @@ MOST_NAMED = 3
 REACH_SHARE = 0.9
 """The radios are taken to reach as far as this quantile of the measured distances."""
 
+REACH_SLACK_M = 0.1
+"""The estimates of a robot at rest wander by about this."""
+
 SILENT_SHARE, SAME_PLACE_M = 0.2, 1.0
 """An anchor fell silent if it was not heard for this last share of the flight, although the robots spent
 as large a share of that time this near to places where they had heard it."""
@@ -160,9 +163,12 @@ def silent(raw: Observations, start: float) -> Iterator[Finding]:
     for anchor, name in enumerate(raw.ids[: len(raw.anchors)]):
         heard = (raw.radios == anchor).any(axis=(1, 2))
         if heard.any() and end - (last := raw.time[heard].max()) > SILENT_SHARE * np.ptp(raw.time):
-            distance = cKDTree(places[heard]).query(places[raw.time > last])[0]
-            if np.mean(distance < SAME_PLACE_M) > SILENT_SHARE:
-                text = f"fell silent at {last - start:.0f} s, also where it had been heard. Check its power."
+            later, before = places[raw.time > last], places[heard]
+            # Just past the edge of its reach, a robot is near places where it was heard, too.
+            reach = np.linalg.norm(before - raw.anchors[anchor], axis=1).max() + REACH_SLACK_M
+            within = np.linalg.norm(later - raw.anchors[anchor], axis=1) < reach
+            if np.mean(within & (cKDTree(before).query(later)[0] < SAME_PLACE_M)) > SILENT_SHARE:
+                text = f"fell silent at {last - start:.0f} s. Check its power and its line of sight."
                 yield Finding("silent", (name,), f"Anchor {name} {text}")
 
 

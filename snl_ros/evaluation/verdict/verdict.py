@@ -154,7 +154,7 @@ def radio_table(verdict: Verdict, most: int) -> Table:
             radio.id,
             kinds.get(radio.id, "fine").replace("_", " "),
             str(radio.measurements),
-            "-" if radio.delay is None else f"{radio.delay:+.2f} ± {radio.delay_sigma:.2f}",
+            "-" if radio.delay is None else f"{round(radio.delay, 2) + 0.0:+.2f} ± {radio.delay_sigma:.2f}",
             f"{radio.noise:.3f}",
             f"{radio.blocked:.1%}",
             f"{radio.rejected:.1%}",

@@ -141,6 +141,13 @@ def test_failed_silent_and_unheard_anchors_are_named(flight):
     assert verdict.warnings == ("no range reached the anchor 8",)
 
 
+def test_an_anchor_that_the_robot_has_left_behind_is_not_silent(fly, tmp_path):
+    (tmp_path / "path.csv").write_text("time,x,y\n0,3,3\n12,-0.5,-0.5\n")
+    _, estimates, recorded = fly(dimension=2, anchors=8, path=str(tmp_path / "path.csv"), radius=7.3)
+    assert recorded.ranges.time[of(recorded.ranges, "3")].max() < 12
+    assert Verdict.of(estimates, recorded).findings == ()
+
+
 def test_spikes_on_every_link_are_one_finding(fly):
     (finding,) = Verdict.of(*fly(spikes=0.1)[1:]).findings
     assert "of most radios" in finding.text
