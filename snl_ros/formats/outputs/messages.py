@@ -15,6 +15,7 @@ from .state import State, heading_ok, in_3d, padded
 Classes = Callable[[str], Any]
 """From a name such as `geometry_msgs/msg/Pose` to a class that takes any of its fields by keyword."""
 
+_IDENTITY = (0.0, 0.0, 0.0, 1.0)
 _LEVELS = {Status.OK: "OK", Status.STALE: "STALE", Status.LOST: "ERROR"}
 _REASONS = {
     Status.OK: "",
@@ -90,23 +91,21 @@ class Messages:
 
     def pose(self, header: Any, state: State, covariance: Floats | None = None) -> Any:
         """A `covariance` (6, 6) replaces the state's."""
-        pose = self._pose(state, state.pose_covariance if covariance is None else covariance)
-        return self.new("geometry_msgs/msg/PoseWithCovarianceStamped", header=header, pose=pose)
+        message = self.new("geometry_msgs/msg/PoseWithCovarianceStamped", header=header)
+        _fill_pose(message.pose, state, state.pose_covariance if covariance is None else covariance)
+        return message
 
     def odometry(self, header: Any, robot: str, state: State) -> Any:
         """The twist is in the child frame's axes: the body's once the heading is known, else the map's."""
         moving, frame = (state, child_frame) if state.body is None else (state.body, body_frame)
-        twist = self.new("geometry_msgs/msg/Twist", linear=self.vector(moving.velocity))
+        message = self.new("nav_msgs/msg/Odometry", header=header, child_frame_id=frame(robot))
+        _fill_pose(message.pose, state, state.pose_covariance)
+        linear, angular = message.twist.twist.linear, message.twist.twist.angular
+        linear.x, linear.y, linear.z = moving.velocity.tolist()
         if state.body is not None:
-            twist.angular = self.vector(state.body.angular_velocity)
-        covariance = padded(moving.velocity_covariance, 6).ravel()
-        return self.new(
-            "nav_msgs/msg/Odometry",
-            header=header,
-            child_frame_id=frame(robot),
-            pose=self._pose(state, state.pose_covariance),
-            twist=self.new("geometry_msgs/msg/TwistWithCovariance", twist=twist, covariance=covariance),
-        )
+            angular.x, angular.y, angular.z = map(float, state.body.angular_velocity)
+        message.twist.covariance = padded(moving.velocity_covariance, 6).ravel()
+        return message
 
     def fix(self, time: float | None, robot: str, place: Sequence[float], covariance: Floats) -> Any:
         """`place` is the latitude, longitude and altitude, and `covariance` is in east, north and up."""
@@ -163,6 +162,10 @@ class Messages:
             values["links"] = str(links)
         return self.diagnostic(robot, _LEVELS.get(status, "WARN"), status.value, values, robot)
 
-    def _pose(self, state: State, covariance: Floats) -> Any:
-        (pose,) = self.places(state.position, None if state.body is None else state.body.orientation)
-        return self.new("geometry_msgs/msg/PoseWithCovariance", pose=pose, covariance=covariance.ravel())
+
+def _fill_pose(target: Any, state: State, covariance: Floats) -> None:
+    """In place: rclpy builds a default for each nested message, even for one that it is given."""
+    at, turn = target.pose.position, target.pose.orientation
+    at.x, at.y, at.z = state.position.tolist()
+    turn.x, turn.y, turn.z, turn.w = _IDENTITY if state.body is None else map(float, state.body.orientation)
+    target.covariance = covariance.ravel()
