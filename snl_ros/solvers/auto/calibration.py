@@ -55,7 +55,10 @@ class Calibrator:
         if not self._sigmas.any() or freedom < 1:
             return fit, False
         had_errors, plain, first = any(self.errors), fit, self.errors
-        costs = self._evidence(self._point(fit)).models(self._sigmas).costs
+        point = self._point(fit)
+        if not had_errors and fit.noise.all_stated and point.cost < MARGIN and _is_quiet(fit):
+            return fit, False  # No correction could gain enough.
+        costs = self._evidence(point).models(self._sigmas).costs
         if not had_errors and costs[0] < costs[1:].min() and (freedom >= FEW_RESIDUALS or _is_quiet(fit)):
             return fit, False
         plain_cost = math.inf if had_errors else self._cost(fit, costs[0])
