@@ -1,9 +1,9 @@
 """Prints the tables of docs/accuracy.md."""
 
 from ..common import parser
-from . import faults, recordings
+from . import faults, inertial, recordings
 
-PARTS = {"recordings": recordings.report, "faults": faults.report}
+PARTS = {"recordings": recordings.report, "faults": faults.report, "imu": inertial.report}
 
 
 def main() -> None:

@@ -18,6 +18,7 @@ PARTS = {
     "warm": ("warm", "solves", "A warm solve"),
     "tick": ("warm", "ticks", "A tracker tick"),
     "replay": ("replay", "report", "Replay"),
+    "imu": ("inertial", "report", "A drone with an IMU, beside GTSAM"),
     "live": ("live", "report", "The live node"),
 }
 """Each part's module, function and heading. A module is imported only if its part runs."""

@@ -157,7 +157,7 @@ def test_the_fit_finds_yaw_tilt_and_delay_with_no_guess(delay):
         aligner.note(time, position(time), 0.03**2)
     fit = aligner.fit(imu, np.arange(-0.1, 0.31, 0.05), 0.0, 0.15)
     matrix = attitude(times[-1]).as_matrix() @ imu.at(np.array(imu.newest)).attitude.T
-    assert fit.delay == pytest.approx(delay) and fit.agreement > 0.95
+    assert fit.delay == pytest.approx(delay) and fit.gain == pytest.approx(1, abs=0.05)
     assert fit.yaw == pytest.approx(rotation.twist(matrix), abs=0.1)
     tilt = Rotation.from_matrix(rotation.about_z(-rotation.twist(matrix)) @ matrix).as_rotvec()
     assert abs(fit.tilt - complex(*tilt[:2])) < 0.04

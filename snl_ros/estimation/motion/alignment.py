@@ -45,19 +45,17 @@ class Fit(NamedTuple):
     delay: float
     tilt: complex
     """τx + i·τy at the track's end."""
-    seen: float
-    """⟨y, y⟩: how clearly the ranges show an acceleration."""
     felt: float
-    """⟨s, s⟩: and the IMU."""
+    """⟨s, s⟩: how clearly the IMU feels an acceleration."""
     mirrored: float
     """The concentration, had the IMU left-handed axes."""
     misfits: Floats
     """The χ² at each delay."""
 
     @property
-    def agreement(self) -> float:
-        """1 where the two are the same but for a turn, and 0 where they have nothing in common."""
-        return 2 * self.concentration / (self.seen + self.felt + 1e-12)
+    def gain(self) -> float:
+        """The share of what the IMU feels that the track shows too. It is 1 ± 1/√felt for a sound one."""
+        return self.concentration / (self.felt + 1e-12)
 
 
 class Aligner:
@@ -98,9 +96,7 @@ class Aligner:
         residual = weighted[:, 0] * np.exp(-1j * yaw) - weighted[:, 1 + best]
         tilt = 2j * NUISANCE_SIGMAS[2] ** 2 * (age * age @ residual) / GRAVITY
         mirrored = abs(columns[:, 1 + best] @ weighted[:, 0])
-        return Fit(
-            yaw, abs(products[best]), delays[best], tilt, squares[0], squares[1 + best], mirrored, misfits
-        )
+        return Fit(yaw, abs(products[best]), delays[best], tilt, squares[1 + best], mirrored, misfits)
 
 
 def _integral(values: Floats) -> Floats:

@@ -24,13 +24,16 @@ REACH_S = 0.15
 LATE_S = 0.1
 """A larger delay is still made up for, but is worth mending."""
 
-LEAST_CONCENTRATION, LEAST_AGREEMENT = 4.0, 0.4
+LEAST_CONCENTRATION = 4.0
 """Of a fit that is worth a trial."""
 
-CLEAR_MOTION, POOR_AGREEMENT, GOOD_AGREEMENT = 40.0, 0.6, 0.8
+POOR_GAIN, GOOD_GAIN, MAX_GAIN = 0.55, 0.75, 2.5
+"""Below a half, no motion at all would explain the track better than the IMU does."""
+
+CLEAR_MOTION = 40.0
 """A fit speaks against the IMU or for it only where that feels an acceleration with this χ²."""
 
-SLIGHT_LEAD, DECISIVE_LEAD = 2.0, 15.0
+SLIGHT_LEAD, DECISIVE_LEAD = 4.0, 15.0
 """χ² by which a mirror image or a far delay must fit better: to withhold the heading, and to bar the IMU."""
 
 DOUBT_S, MAX_DOUBT_S = 2.0, 10.0
@@ -89,14 +92,14 @@ class Trust:
         if fit is None:
             return None
         self._judge(fit, span, proven)
-        return fit if fit.concentration > LEAST_CONCENTRATION and fit.agreement > LEAST_AGREEMENT else None
+        return fit if fit.concentration > LEAST_CONCENTRATION and POOR_GAIN < fit.gain < MAX_GAIN else None
 
     def _judge(self, fit: Fit, span: float, proven: bool) -> None:
         self._rival_lead, rival = (0.0, None) if proven or fit.felt < CLEAR_MOTION / 4 else self._rival(fit)
         if self._rival_lead > DECISIVE_LEAD:
             self._misfit, self._doubt = rival, min(max(self._doubt + span, DOUBT_S), MAX_DOUBT_S)
         elif fit.felt > CLEAR_MOTION:
-            vote = int(fit.agreement < POOR_AGREEMENT) - int(fit.agreement > GOOD_AGREEMENT)
+            vote = int(fit.gain < POOR_GAIN) - int(fit.gain > GOOD_GAIN)
             self._doubt = min(max(self._doubt + span * vote, 0.0), MAX_DOUBT_S)
             if self._doubt == 0:
                 self._misfit = None
@@ -106,10 +109,10 @@ class Trust:
     def _rival(self, fit: Fit) -> tuple[float, Fault | None]:
         """The fault that best explains the motion, if one does so well, and its lead in χ²."""
         rivals: list[tuple[float, Fault | None]] = [(0.0, None)]
-        if fit._replace(concentration=fit.mirrored).agreement > GOOD_AGREEMENT:
+        if fit._replace(concentration=fit.mirrored).gain > GOOD_GAIN:
             rivals.append((2 * (fit.mirrored - fit.concentration), Fault("imu_axes", MIRRORED, 0.0)))
         delays = FAR_DELAYS[self._misfit is not None]
-        if (far := self.aligner.fit(self._imu, delays, None, REACH_S)) and far.agreement > GOOD_AGREEMENT:
+        if (far := self.aligner.fit(self._imu, delays, None, REACH_S)) and far.gain > GOOD_GAIN:
             lead = far.misfits[np.abs(delays) <= NEAR_DELAYS[-1]].min() - far.misfits.min()
             rivals.append((lead, Fault("imu_late", _late(far.delay), 0.0)))
         return max(rivals, key=lambda rival: rival[0])
