@@ -30,8 +30,8 @@ class Senses:
         self._unmatched: dict[str, float] = {}
         """The robots that no range has named, with the time of their first sample."""
         self._hints: dict[str, PoseHint] = {}
-        self._unused: dict[str, float] = {}
-        """The robots whose IMU gives way to odometry, with the time of its newest sample."""
+        self._unused: dict[str, tuple[str, float]] = {}
+        """The robots whose IMU is not used, with the reason and the time of its newest sample."""
 
     def take(self, samples: Iterable[Odometry | Imu | PoseHint], time: float) -> None:
         graph = self._graph
@@ -54,12 +54,20 @@ class Senses:
                 body = self._bodies[name] = DeadReckoning(self._graph.dimension, self._learns(name))
             return body.odometer.add(sample) or sample.time == body.heard
         if not isinstance(body, InertialBody):
-            if body is not None and sample.time - body.heard < HANDOVER_S:
+            if reason := self._reason_against_imu(body, sample.time):
                 self._graph.counts["imu_unused"] += 1
-                self._unused[name] = sample.time
+                if name in self._graph.index:
+                    self._unused[name] = reason, sample.time
                 return True
             body = self._bodies[name] = InertialBody(self._graph.dimension, self._learns(name))
         return body.imu.add(sample) or sample.time == body.heard
+
+    def _reason_against_imu(self, body: Body | None, time: float) -> str:
+        if body is not None and time - body.heard < HANDOVER_S:
+            return "odometry is given too, so the IMU is used only while that is silent"
+        if np.count_nonzero(self._graph.nodes.anchor) < self._graph.dimension:
+            return "the IMU is not used, since too few anchors fix a frame that is level and at rest"
+        return ""
 
     def _learns(self, name: str) -> bool:
         motion = self._graph.settings.motion
@@ -77,13 +85,13 @@ class Senses:
 
     def _attach(self, time: float) -> None:
         graph = self._graph
+        self._unused = {name: entry for name, entry in self._unused.items() if time - entry[1] < HANDOVER_S}
         for name, body in list(self._bodies.items()):
             row = graph.index.get(name)
             if isinstance(body, InertialBody):
                 body.imu.integrate()
             if time - body.heard > graph.settings.timeout_s and row is None:
                 del self._bodies[name]
-                self._unused.pop(name, None)
                 self._unmatched.pop(name, None)
             elif row is None or graph.nodes.anchor[row] or graph.nodes.heard[row] == -np.inf:
                 self._unmatched.setdefault(name, time)
@@ -106,12 +114,9 @@ class Senses:
         if names := [name for name, since in self._unmatched.items() if time - since > UNMATCHED_S]:
             text = f"odometry or an IMU is given for {some(names)}, but no range names that robot"
             yield "unmatched_sensors", f"{text}: check its `id`, `aliases` and `radios`"
-        if names := [name for name, heard in self._unused.items() if time - heard < HANDOVER_S]:
-            yield (
-                "imu_unused",
-                f"{some(names)}: odometry is given too, so the IMU is used only while that is silent",
-            )
         found: dict[str, list[tuple[str, str]]] = {}
+        for name, (reason, _) in self._unused.items():
+            found.setdefault("imu_unused", []).append((name, reason))
         for name, body in self._bodies.items():
             for key, text in body.complaints().items():
                 found.setdefault(key, []).append((name, text))

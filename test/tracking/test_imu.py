@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from snl_ros import Imu, Odometry, PoseHint, Positions, Ranges, Settings, Smoother, Tracker
+from snl_ros.evaluation.simulation import Scenario, Simulation
 
 ANCHORS = np.array([[0, 0, 0.2], [10, 0, 3], [10, 8, 0.2], [0, 8, 3], [5, 0, 0.2], [5, 8, 3]])
 NAMES = [f"A{n}" for n in range(len(ANCHORS))]
@@ -248,6 +249,23 @@ def test_odometry_goes_before_an_imu_which_takes_over_when_it_stops():
     assert run.tracker.health().counts["imu_unused"] == pytest.approx(6 * 200, abs=20)
     assert "imu_unused" not in run.tracker.health().warnings
     assert run.heading_ok[-1] and run.headings_hold()
+
+
+def team(imu, **options):
+    simulation = Simulation(Scenario(imu=imu, imu_rate=50.0, rate=5.0, **options))
+    tracker, errors = Tracker(Settings(), simulation.anchors), []
+    for time in np.arange(1, 51) / 5:
+        tracker.add_ranges(simulation.ranges(time - 0.2, time))
+        tracker.add_imu(simulation.imu(time - 0.2, time))
+        found = tracker.step(time)
+        errors.append(found.positions - simulation.truth(time).coordinates)
+    return found, np.sqrt(np.square(errors[10:]).sum(axis=2).mean(axis=0)), tracker.health().warnings
+
+
+def test_a_team_with_no_anchors_is_told_that_its_imus_are_unused():
+    (found, _, warnings), (plain, _, _) = (team(imu, robots=5, anchors=0) for imu in (True, False))
+    assert "too few anchors" in warnings["imu_unused"] and "also" in warnings["imu_unused"]
+    assert np.array_equal(found.positions, plain.positions)
 
 
 def test_the_smoother_gains_from_the_imu():

@@ -75,6 +75,20 @@ class Inertial(Turning):
     def manoeuvre_rates(self) -> Floats:  # type: ignore[override]
         return FAULT_RATES if self.leads else Turning.manoeuvre_rates
 
+    def first(self, state: Floats, covariance: Floats, agility: Floats) -> tuple[Floats, Floats, Floats]:
+        """Unlike most `Turning` bodies, it may well fly."""
+        state, covariance, traits = super().first(state, covariance, agility)
+        if self._kept is None:
+            traits[:, 1 : 1 + self.dimension] = agility
+        return state, covariance, traits
+
+    def start(
+        self, pose: Floats, errors: Floats, covariance: Floats, speed_sigma: float, time: float
+    ) -> None:
+        """It has no odometry, and coasts at first."""
+        size, rest, self.leads = self.dimension + 1, strapdown.SIZE + 2, False
+        super().start(pose, np.zeros(rest), np.pad(covariance[:size, :size], (0, rest)), speed_sigma, time)
+
     def _first_variances(self) -> list[float]:
         return super()._first_variances() + [0.0] * (strapdown.SIZE + 2)
 
