@@ -67,6 +67,7 @@ class Nodes(Table):
     """What it adds to each of its ranges, in metres."""
     delay_variance: Floats = column(np.nan)
     """NaN while nothing is known of `delay`."""
+    delay_is_given: Bools = column(False)
 
     anchor: Bools = column(False)
     anchor_variance: Floats = column(0.0, "d")

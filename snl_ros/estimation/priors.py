@@ -26,6 +26,9 @@ SETTLED_CHANCE = 0.95
 MAX_START_WORK = 4e5
 """Hypotheses × states² in the first update, past which no link is tried as faulty."""
 
+PATTERN_LENGTH_M, PATTERN_WANDER_M = 10.0, 0.07
+"""With this much wander or more, this much travel renews a delay. With less, it takes far longer."""
+
 START_STEPS = 6
 
 SETTLED = -1
@@ -121,3 +124,20 @@ def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, varian
     known = nodes.delay_variance[team.radios]
     mean[team.delays] = nodes.delay[team.radios]
     variances[team.delays] = np.where(np.isnan(known), delay_sigma**2, FORGETTING * known)
+
+
+def delay_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) -> tuple[Floats, Floats]:
+    """delay⁺ = keep·delay + w: `keep` (k,) and Var(w) (H, k), which draw each delay back to its prior.
+
+    An antenna's pattern gives the same errors on every lap, which a filter would take for proof of delays and
+    of a shift that goes with them. So the rougher the radios, the sooner travel renews what passes for a
+    delay.
+    """
+    nodes, kinds = team.network.nodes, 1 if team.height is None else len(HEIGHTS)
+    speed = np.linalg.norm(nodes.mean[team.robots, team.network.dimension :], axis=1).mean()
+    rate = speed / PATTERN_LENGTH_M * min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4
+    keep = np.where(nodes.delay_is_given[team.radios], 1.0, np.exp(-rate * dt))
+    sigmas = np.array([grade.delay_m for grade in GRADES])[
+        np.maximum(belief.traits[:, GRADE].astype(int), 0) // kinds
+    ]
+    return keep, np.outer(sigmas * sigmas, 1 - keep * keep)

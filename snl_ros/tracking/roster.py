@@ -127,7 +127,10 @@ class Roster(Network):
         radio = self.settings.radio
         for row in rows or range(len(self.ids)):
             name = self.ids[row]
-            self.nodes.delay[row] = radio.offsets.get(name, 0.0)
+            self.nodes.delay[row], self.nodes.delay_is_given[row] = (
+                radio.offsets.get(name, 0.0),
+                name in radio.offsets,
+            )
             self.nodes.delay_variance[row] = (
                 radio.offset_sigmas.get(name, 0.0) ** 2 if name in radio.offsets else np.nan
             )

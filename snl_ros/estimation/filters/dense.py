@@ -124,19 +124,26 @@ class DenseFilter:
         belief.multiply(matrix)
         covariance[:, :size, :size] += noise
 
-        keep, wander = events.link_transition(team, self._radio, belief, dt)
-        belief.mean[:, team.errors] *= keep
-        covariance[:, team.errors] *= keep[:, :, None]
-        covariance[:, :, team.errors] *= keep[:, None]
-        diagonal(covariance)[:, team.errors] += wander
+        fading, (keep, wander) = slice(team.delays.start, None), np.empty((2, len(belief), team.layout.size))
+        keep[:, team.delays], wander[:, team.delays] = priors.delay_transition(team, self._radio, belief, dt)
+        keep[:, team.errors], wander[:, team.errors] = events.link_transition(team, self._radio, belief, dt)
+        keep = keep[:, fading]
+        belief.mean[:, fading] *= keep
+        covariance[:, fading] *= keep[:, :, None]
+        covariance[:, :, fading] *= keep[:, None]
+        diagonal(covariance)[:, fading] += wander[:, fading]
         self.time, self._dt = time, self._dt + dt
         self._note(before, matrix, keep)
 
     def _note(self, before: Belief | None, matrix: Floats, keep: Floats | float = 1.0) -> None:
-        """A step that applied `matrix` to the robots' states and `keep` to the links' errors."""
+        """A step that applied `matrix` to the robots' states and `keep` to the delays and the links'
+        errors."""
         if self.journal is not None and before is not None:
             team, jacobian = self.team, np.tile(np.eye(self.team.layout.size), (len(before), 1, 1))
-            jacobian[:, : team.moving, : team.moving], diagonal(jacobian)[:, team.errors] = matrix, keep
+            jacobian[:, : team.moving, : team.moving], diagonal(jacobian)[:, team.delays.start :] = (
+                matrix,
+                keep,
+            )
             self.journal.add(before, jacobian, self.belief)
 
     def update(self, batch: Batch) -> Outcome:

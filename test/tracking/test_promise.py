@@ -1,0 +1,157 @@
+"""An `ok` row is within 0.5 m or three sigma, whatever is wrong with the radios."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy.promise import pooled, track
+from benchmarks.accuracy.scenes import DT, ROOM, SCENES, Scene, measure, one_robot, wander
+from snl_ros import Positions, Ranges, Status, read_positions, read_ranges
+
+HERE = (3.0, 2.0, 1.0)
+
+
+def scene(name, seed=5):
+    return SCENES[name](np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize(
+    ("name", "until", "ok", "misleading", "rmse"),
+    [
+        ("blocked_1_of_5", 20, 0.85, 0.005, 0.2),
+        ("blocked_2d", 16, 0.9, 0, 0.1),
+        ("blocked_from_start", 10, 0.7, 0.03, 0.35),
+        ("knocked", 20, 0.9, 0.005, 0.2),
+        ("take_off", 28, 0.85, 0.02, 0.35),
+        ("moving_start", 6, 0.9, 0, 0.35),
+        ("sparse_gaps", 90, 0.5, 0.005, 1.5),
+        ("swarm_both", 4, 0.9, 0.003, 0.15),
+        ("ceiling", 8, 0.9, 0, 0.2),
+        ("hinge", 3, 0.3, 0, 0.15),
+    ],
+)
+def test_ok_rows_seldom_mislead(name, until, ok, misleading, rmse):
+    run = pooled(name, [5, 6], until)
+    assert run.ok >= ok
+    assert run.misleading <= misleading
+    assert run.ok_rmse <= rmse
+    assert not [text for *_, text in run.warnings if "swapped" in text]
+
+
+def test_a_drone_over_a_hill_is_shown_above_it():
+    run = pooled("hillside", [5, 6], 8)
+    assert run.misleading == 0
+    assert np.median(run.error) < 1
+
+
+def test_only_the_blocked_link_is_named_and_only_while_it_is_blocked():
+    clean = one_robot(np.random.default_rng(5), 14, ROOM)
+    time, anchor = clean.ranges.time, clean.ranges.ends[:, 1]
+    run = track(clean.lengthened((anchor == 2) & (time > 4) & (time < 9), 1.0))
+    assert {text.split()[6] for _, _, text in run.warnings} == {"A2-r0"}
+    assert {key for _, key, _ in run.warnings} == {"links"}
+    assert 4 < run.warnings[0][0] <= 5 and 8.5 <= run.warnings[-1][0] <= 10
+
+
+def test_an_anchor_that_is_put_back_is_used_again():
+    random = np.random.default_rng(5)
+    paths = [wander(random, 20, [[1, 1, 0.5], [9, 7, 2.5]])]
+    right, wrong = (
+        measure(random, ROOM, paths),
+        measure(random, ROOM + np.outer(np.arange(6) == 0, [1, 1, 0]), paths).ranges,
+    )
+    run = track(
+        replace(right, ranges=Ranges.join([wrong[wrong.time < 8], right.ranges[right.ranges.time >= 8]]))
+    )
+    named = [(time, text) for time, key, text in run.warnings if key == "anchors"]
+    assert {text[:9] for _, text in named} == {"anchor A0"}
+    assert named[-1][0] < 17
+    assert not run.trackers[0].links().rejected.any()
+
+
+def test_two_tags_with_one_id_are_never_ok_for_long():
+    random = np.random.default_rng(5)
+    first, second = (one_robot(random, 6, ROOM, start=start) for start in ([2, 2, 1], [7, 6, 2]))
+    both = Ranges.join([first.ranges, second.ranges])
+    run = track(replace(first, ranges=both[both.time.argsort()]))
+    assert "ok" not in run.status[run.time > 1.5]
+    assert "twins" in {key for _, key, _ in run.warnings}
+
+
+def test_a_saved_config_knows_each_radios_delay():
+    first = track(scene("delays"))
+    learnt = first.trackers[0].health().calibration.as_settings()
+    assert track(scene("delays"), learnt).ok_rmse < 0.8 * first.ok_rmse
+
+
+def test_max_sigma_ends_ok_and_the_reason_says_so(room):
+    lab = room({"max_sigma": 0.01})
+    estimates = lab.run(1, {"uav": HERE})
+    assert (estimates.status, estimates.links.tolist()) == ((Status.UNDERCONSTRAINED,), [8])
+    assert "max_sigma" in estimates.reasons[0]
+    assert room().run(1, {"uav": HERE}).reasons == ("",)
+
+
+def test_in_2d_the_height_is_estimated_even_if_the_anchors_have_none(room):
+    lab = room(
+        anchors={"A": (0, 0, 3), "B": (10, 0, 3), "C": (10, 8, 3), "D": (0, 8, 3)},
+        tell_anchors=False,
+        settings={"dimension": 2},
+    )
+    lab.tracker.set_anchors(Positions.of({name: at[:2] for name, at in lab.anchors.items()}))
+    estimates = lab.run(6, {"rover": lambda time: (1 + time, 1.5, 0)})
+    assert estimates.positions[0] == pytest.approx((7, 1.5), abs=0.1)
+
+
+def test_a_robot_that_was_lost_comes_back_on_its_old_side(room):
+    lab = room({"timeout_s": 2})
+    lab.run(2, {"uav": (3, 2, 5)})
+    lab.run(3, {})
+    estimates = lab.run(1, {"uav": (3, 2, 5)}, [("uav", f"A{number}") for number in (1, 3, 5, 7)])
+    assert estimates.status == (Status.AMBIGUOUS,)
+    assert estimates.positions[0, 2] == pytest.approx(5, abs=0.5)
+
+
+def case(name, settings=None):
+    folder = Path(__file__).with_name("cases") / name
+    ranges, anchors = read_ranges(folder / "ranges.csv"), read_positions(folder / "anchors.csv")
+    truth = np.genfromtxt(folder / "truth.csv", delimiter=",", skip_header=1)
+    d = (settings or {}).get("dimension", anchors.dimension)
+    grid = np.arange(0, truth[-1, 0] + 2, DT)
+    path = np.column_stack([np.interp(grid, truth[:, 0], column) for column in truth.T[2 : 2 + d]])
+    ids = (*anchors.ids, "r0")
+    ends = np.array([(*anchors.ids, "tag").index(name) for name in ranges.ids])[ranges.ends]
+    return track(Scene(replace(ranges, ids=ids, ends=ends), anchors.coordinates, [path]), settings)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "ok"),
+    [
+        ("frozen-one", {}, 0.3),
+        ("spike-tail", {}, 0.3),
+        ("garbage", {}, 0.5),
+        ("swapped", {}, 0),
+        ("ceiling-2d", {"dimension": 2}, 0.9),
+        ("ceiling-offset", {"bounds.z": [0, 2.5]}, 0),
+        ("wild-anchor", {}, 0.95),
+    ],
+)
+def test_a_reported_fault_leaves_no_wrong_row_ok(name, settings, ok):
+    run = case(name, settings)
+    assert run.misleading == 0
+    assert run.ok >= ok
+    assert name == "swapped" or "anchors" not in {key for _, key, _ in run.warnings}
+
+
+def test_a_tag_that_hangs_goes_stale_with_a_warning():
+    run = case("frozen-all")
+    assert set(run.status[run.time > 7]) == {"stale"}
+    assert run.warnings[0][1] == "dropped_frozen"
+
+
+def test_between_rare_rounds_a_row_is_stale():
+    run = case("slow-rate")
+    assert run.sigma[run.status == "ok"].max() <= 1
+    assert set(run.status[(run.time % 10 > 1) & (run.time % 10 < 9.9)]) == {"stale"}
