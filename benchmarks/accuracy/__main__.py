@@ -1,9 +1,14 @@
 """Prints the tables of docs/accuracy.md."""
 
 from ..common import parser
-from . import faults, inertial, recordings
+from . import faults, inertial, promise, recordings
 
-PARTS = {"recordings": recordings.report, "faults": faults.report, "imu": inertial.report}
+PARTS = {
+    "promise": promise.report,
+    "recordings": recordings.report,
+    "faults": faults.report,
+    "imu": inertial.report,
+}
 
 
 def main() -> None:

@@ -126,7 +126,7 @@ class Summary:
         ]
         if calibration:
             lines.append(f"learnt: {_learnt(calibration)}")
-        if offsets := calibration.offsets:
+        if calibration and (offsets := calibration.offsets):
             largest = sorted(offsets, key=lambda name: -abs(offsets[name]))
             delays = some([f"{name}\u00a0{offsets[name]:+.3f}" for name in largest], SHOWN_DELAYS)
             wrapped = textwrap.fill(f"each radio's own delay, in m: {delays}", WIDTH, subsequent_indent="  ")

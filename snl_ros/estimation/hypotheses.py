@@ -25,7 +25,7 @@ FEWEST, MOST = 3, 16
 SAME_SIGMAS = 1.5
 """Two hypotheses with the same traits become one if no state differs by more."""
 
-CAUTION = 10.0
+CAUTION = 20.0
 """A rival counts as this many times likelier than the model says, since no model knows the tails."""
 
 FULL_COVER = 1 / 8

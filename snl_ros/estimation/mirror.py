@@ -38,6 +38,8 @@ MAX_MOTION_SHARE = 0.2
 ALTITUDE_SIGMAS = 4.0
 """An altitude further than this from the estimate supports nothing: the robot may be over a table."""
 
+WITNESS_BLURS = 2.0
+
 CONFIRMING_RANGES = 3
 """Of a link, which must have agreed with a track before it can outvote a link that does not."""
 
@@ -103,6 +105,9 @@ class Planes:
     """The χ² by which the image fits the supports' ranges worse, scaled to be averaged over time."""
     peer_evidence: Floats
     """The same for its other links."""
+    witnessed: Bools
+    """A faulty link to a node well off the plane is still followed, and its changes show which way the robot
+    goes."""
     fits: Bools
     """The supports' ranges agree with the estimate."""
     contested: Bools
@@ -166,6 +171,8 @@ def planes(
     evidence, peer_evidence, misfit, used, dissent, assent, reach, degree = sum_by(
         robot, np.array(columns).T, count
     ).T
+    blur, followed = 2 / total**0.25, sure & (links.fault[seen.link] > 0.5) & ~links.outlying[seen.link]
+    followed &= np.abs(dot(local, normal[robot])) > WITNESS_BLURS * blur[robot]
     geometry = sum_by(robot, outer(seen.direction * seen.believed[:, None], seen.direction), count)
     if not (
         ranged := links.ranged[seen.link]
@@ -181,11 +188,12 @@ def planes(
     return Planes(
         normal,
         height,
-        blur=2 / total**0.25,
+        blur=blur,
         thin=spreads[:, 0] < np.sqrt(total),
         free=spreads[:, 1] < np.sqrt(total) / 4,
         evidence=evidence + altitude_costs[0] - altitude_costs[1],
         peer_evidence=peer_evidence,
+        witnessed=np.bincount(robot, followed, count) > 0,
         fits=misfit <= MAX_MEAN_COST * used,
         contested=(dissent > 0)
         & (used < np.maximum(2 * dissent, d + 2))

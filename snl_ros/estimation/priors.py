@@ -26,13 +26,15 @@ SETTLED_CHANCE = 0.95
 MAX_START_WORK = 4e5
 """Hypotheses × states² in the first update, past which no link is tried as faulty."""
 
-PATTERN_LENGTH_M, PATTERN_WANDER_M = 10.0, 0.07
+PATTERN_LENGTH_M, PATTERN_WANDER_M = 3.0, 0.07
 """With this much wander or more, this much travel renews a delay. With less, it takes far longer."""
 
 START_STEPS = 6
 
 SETTLED = -1
 """The number of the grade that starts from what an earlier filter learnt."""
+
+_DELAY_SIGMAS = np.array([grade.delay_m for grade in GRADES])
 
 
 def first_hypotheses(team: Team, radio: RadioModel) -> Belief:
@@ -133,11 +135,19 @@ def delay_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) -
     of a shift that goes with them. So the rougher the radios, the sooner travel renews what passes for a
     delay.
     """
-    nodes, kinds = team.network.nodes, 1 if team.height is None else len(HEIGHTS)
+    nodes = team.network.nodes
     speed = np.linalg.norm(nodes.mean[team.robots, team.network.dimension :], axis=1).mean()
     rate = speed / PATTERN_LENGTH_M * min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4
     keep = np.where(nodes.delay_is_given[team.radios], 1.0, np.exp(-rate * dt))
-    sigmas = np.array([grade.delay_m for grade in GRADES])[
-        np.maximum(belief.traits[:, GRADE].astype(int), 0) // kinds
-    ]
-    return keep, np.outer(sigmas * sigmas, 1 - keep * keep)
+    return keep, np.outer(np.square(_delay_sigmas(team, belief)), 1 - keep * keep)
+
+
+def richest(team: Team, belief: Belief) -> int:
+    """The best hypothesis of those that allow the largest delays. What even it leaves unexplained is
+    wander."""
+    return int((_delay_sigmas(team, belief) == _DELAY_SIGMAS.max()).argmax())
+
+
+def _delay_sigmas(team: Team, belief: Belief) -> Floats:
+    kinds = 1 if team.height is None else len(HEIGHTS)
+    return _DELAY_SIGMAS[np.maximum(belief.traits[:, GRADE].astype(int), 0) // kinds]

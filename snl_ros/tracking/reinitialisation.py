@@ -48,6 +48,9 @@ radios'."""
 KNOWN_OFFSET_M, KNOWN_SCALE = 0.1, 0.01
 """The sigmas below which a fit takes the offset and the scale as they are."""
 
+SUSPECTED = 0.05
+"""The chance from which a link's fault is taken seriously."""
+
 USUAL_SPEED = 1.0
 """m/s: what a robot of unknown velocity most likely does."""
 
@@ -117,7 +120,10 @@ class Reinitialiser:
         live &= ((trusted | enough) & ~nodes.excluded)[nodes.owner[links.ends]].all(axis=1)
         degree = graph.neighbours(live)
         doubted = ~trusted & (degree > 0) & (nodes.astray | ~nodes.misfit)
+        # With one link to spare, one instant cannot show a fault that a filter has followed since it began.
+        followed = (graph.degrees(live & (links.fault > SUSPECTED)) > 0) & (degree <= graph.dimension + 1)
         grown = degree > GROWTH * nodes.refit_degree
+        doubted &= nodes.astray | grown | ~followed
         anchored = (nodes.verdict == status.NO_FRAME) & np.isneginf(nodes.refit_at)
         due = doubted & (
             ~nodes.placed | nodes.astray | anchored | (grown & (nodes.refit_pause <= PAUSE_RANGE_S[0]))

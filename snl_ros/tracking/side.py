@@ -62,9 +62,8 @@ def weigh_sides(graph: Graph, view: Planes) -> Sides:
     walled, outside = _walls(graph, view)
     outweighed = (nodes.evidence > CLEAR_EVIDENCE) & ~near
     merged = ~view.thin & (view.height < view.blur) & (nodes.evidence > -TIE)  # The two are one position.
-    return Sides(
-        sigma, near & ~walled, outweighed | walled | merged, nodes.evidence < -SLIGHT_EVIDENCE, outside
-    )
+    may_cross = near & ~walled & ~(view.witnessed & (sigma < view.blur))
+    return Sides(sigma, may_cross, outweighed | walled | merged, nodes.evidence < -SLIGHT_EVIDENCE, outside)
 
 
 def _walls(graph: Graph, view: Planes) -> tuple[Bools, Bools]:

@@ -111,4 +111,4 @@ def test_the_dense_filter_is_consistent_over_many_seeds():
 
 
 def test_the_sparse_filter_is_consistent_and_errs_on_the_safe_side():
-    assert 0.5 < np.mean(normalised_errors(0, 200, 20)) < 1.1
+    assert 0.35 < np.mean(normalised_errors(0, 200, 20)) < 1  # `integrity` and `SHARED_NOISE` widen it.

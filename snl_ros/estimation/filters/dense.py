@@ -249,10 +249,11 @@ class DenseFilter:
         if model.noise.outliers is not None:
             model.noise.outliers.learn(seen.residual[0], seen.weights[0])
         if len(model.signs):
-            sound *= ~team.held.any(axis=1)
-            drop = np.maximum(before[0, team.errors] - after[0, team.errors], 0) * sound
+            row = priors.richest(team, belief)
+            sound = (1 - belief.traits[row, team.faults]) * ~team.held.any(axis=1)
+            drop = np.maximum(before[row, team.errors] - after[row, team.errors], 0) * sound
             self._radio.learn_wander(
-                self._network.links, team.links, correction[0, team.errors] * sound, drop, dt
+                self._network.links, team.links, correction[row, team.errors] * sound, drop, dt
             )
 
     def _constrain(self) -> None:
