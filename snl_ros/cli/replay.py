@@ -65,9 +65,11 @@ def run(args: argparse.Namespace) -> int:
     has_differences = args.tdoa or any(
         own.preset == "tdoa" or own.difference for own in settings.inputs.values()
     )
-    if args.decentralized and (poses or has_differences or holds_differences(args.recording[0])):
+    further = poses or has_differences or holds_differences(args.recording[0])
+    if args.decentralized and further and settings.swarm.solver != "auto":
         raise InputError(
-            "--decentralized takes ranges alone, and no odometry, IMU, radios or time differences"
+            f"swarm.solver: {settings.swarm.solver} takes ranges alone, and no odometry, IMU, radios or "
+            "time differences; set auto"
         )
     beside = {"odometry": args.odometry, "imu": args.imu, "differences": args.tdoa}
     with open_recording(args.recording, settings, anchors, **beside) as recording, ExitStack() as outputs:

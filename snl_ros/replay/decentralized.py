@@ -6,31 +6,31 @@ import heapq
 import math
 import random
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import count
 from statistics import median
 
 import numpy as np
 
 from ..model import (
-    Altitude,
     Calibration,
     Estimates,
     Health,
     Links,
     Positions,
-    Ranges,
     Settings,
     Status,
     natural_key,
 )
 from ..model.ids import is_valid_id
 from ..model.limits import MAX_ROBOTS
+from ..model.settings.tracking import Mount
 from ..swarm import Agent
 from ..swarm.fix import estimates_at
 from ..swarm.site import Site
 from ..tracking import Tracker
+from .inputs import Inputs
 from .network import Network, Traffic
 
 CLOCK_SPREAD_S = 5.0
@@ -42,35 +42,37 @@ class _Robot:
     agent: Agent
     clock: float
     """Its clock minus the recording's."""
-    last_range: float
+    last_heard: float
     inbox: list[tuple[float, int, str, bytes | None]] = field(default_factory=list)
     """A heap of (arrival, order, sender, packet or None for a hello)."""
     neighbours: tuple[str, ...] = ()
 
 
-class Swarm:
+class Swarm(Inputs):
     """Each agent has its own clock and its own moment in the round, and sees only its own ranges."""
 
     def __init__(
         self, settings: Settings | None = None, anchors: Positions | None = None, *, both_ends: bool = True
     ) -> None:
         """Without `both_ends`, only a range's first robot gets it, as when each robot reads its own radio."""
-        self.settings, self._both_ends = settings or Settings(), both_ends
+        self.settings = settings or Settings()
+        super().__init__(self.settings.radios, Counter(), both_ends=both_ends)
         self._known = Tracker(self.settings.updated({"solver": "auto"}), anchors)
         self.dimension = self._known.dimension
         self._site = Site(self.settings, self.dimension, self.anchors)
         self.network = Network(self.settings.swarm)
-        self._counts: Counter[str] = Counter()
         self._traffic = Traffic(self.settings.swarm.round_rate)
         self._order = count()
         self.reset()
 
     def reset(self) -> None:
+        self._forget()
+        self._restart()
+
+    def _restart(self) -> None:
         self._robots: dict[str, _Robot] = {}
         self._listeners: dict[str, dict[str, _Robot]] = {}
         self._rounds: list[tuple[float, int, _Robot]] = []
-        self._ranges: list[Ranges] = []
-        self._altitudes: list[Altitude] = []
         self._start, self._time = math.nan, -math.inf
 
     @property
@@ -88,7 +90,8 @@ class Swarm:
             self.stop(name)
             self._traffic.sent.pop(name, None)
         for robot in self._robots.values():
-            robot.agent.set_anchors(anchors)
+            stamps = None if anchors.time is None else anchors.time + robot.clock
+            robot.agent.set_anchors(replace(anchors, time=stamps))
 
     def remove_anchors(self, ids: Iterable[str]) -> None:
         names = tuple(ids)
@@ -97,13 +100,12 @@ class Swarm:
             robot.agent.remove_anchors(names)
         self._site = Site(self.settings, self.dimension, self.anchors)
 
-    def add_ranges(self, ranges: Ranges) -> None:
-        usable = ranges.usable() & ~np.isinf(ranges.time)
-        self._counts["dropped_invalid"] += len(ranges) - int(usable.sum())
-        self._ranges.append(ranges[usable])
-
-    def add_altitudes(self, altitudes: Sequence[Altitude]) -> None:
-        self._altitudes += altitudes
+    def set_radios(self, radios: Mapping[str, Mount]) -> None:
+        self._mounts |= {**self.settings.updated({"radios": dict(radios)}).radios, **self.settings.radios}
+        for name in [name for name in self._robots if self._robot_of(name) != name]:
+            self.stop(name)
+        for robot in self._robots.values():
+            robot.agent.set_radios(radios)
 
     def stop(self, name: str) -> None:
         """End a robot's agent, as a crash would. The robot's next range starts a new one."""
@@ -116,16 +118,15 @@ class Swarm:
     def step(self, time: float) -> Estimates:
         """Run every round up to `time`."""
         if time < self._time:
-            waiting = self._ranges
-            self.reset()
-            self._ranges = [ranges[~(ranges.time > time)] for ranges in waiting]
-        self._deliver(time)
+            self._forget(before=time)
+            self._restart()
+        self._deliver(time, self._site.anchors, self._robot)
         while self._rounds and self._rounds[0][0] <= time:
             now, _, robot = heapq.heappop(self._rounds)
             if self._robots.get(robot.agent.id) is robot:
                 self._run(robot, now)
                 # Past the timeout there is nothing to do but say `lost`, however long the gap.
-                idle = robot.agent.phase == "waiting" and now - robot.last_range > self.settings.timeout_s
+                idle = robot.agent.phase == "waiting" and now - robot.last_heard > self.settings.timeout_s
                 due = max(now, time if idle else now) + 1 / robot.agent.round_rate
                 heapq.heappush(self._rounds, (due, next(self._order), robot))
         self._time = time
@@ -139,40 +140,24 @@ class Swarm:
         reports = [robot.agent.health() for robot in self._robots.values()]
         counts = sum((_own_counts(report) for report in reports), self._counts)
         warnings = {key: text for report in reversed(reports) for key, text in report.warnings.items()}
+        for robot in self._robots.values():
+            warnings = robot.agent.input_warnings | warnings
         learnt = [report.calibration for report in reports if report.calibration]
         if not learnt:
             return Health(dict(+counts), warnings)
-        sigma, offset, scale, wander = map(
-            median, zip(*((c.sigma, c.offset, c.scale, c.wander) for c in learnt))
-        )
+        rows = [(c.sigma, c.offset, c.scale, c.wander, c.offset_sigma, c.scale_sigma) for c in learnt]
+        sigma, offset, scale, wander, offset_sigma, scale_sigma = map(median, zip(*rows))
         agility = {name: value for c in learnt for name, value in c.agility.items()}
-        return Health(dict(+counts), warnings, Calibration(sigma, offset, scale, wander, agility))
+        return Health(
+            dict(+counts),
+            warnings,
+            Calibration(sigma, offset, scale, wander, agility, offset_sigma, scale_sigma),
+        )
 
     def links(self) -> Links:
         """No one holds the whole graph, so there is none to draw."""
         nothing = np.empty((0, self.dimension)), np.empty((0, 2), np.intp), np.empty(0), np.empty(0, bool)
         return Links((), *nothing)
-
-    def _deliver(self, time: float) -> None:
-        """Hand each robot its ranges up to `time`. It uses none before that range's own time."""
-        ranges = Ranges.join(self._ranges)
-        later = ranges.time > time
-        self._ranges = [ranges[later]] if later.any() else []
-        for row in ranges[~later].rows():
-            at = time if math.isnan(row.time) else row.time
-            names = [name for name in (row.source, row.target) if name not in self._site.anchors]
-            robots = [robot for name in names if (robot := self._robot(name, at))]
-            usable = len(robots) == len(names)
-            self._counts["ranges_used" if usable and names else "dropped_unknown_id"] += bool(names)
-            for robot in robots:
-                robot.last_range = max(robot.last_range, at)
-                if usable and (self._both_ends or robot is robots[0]):
-                    robot.agent.add_range(row._replace(time=at + robot.clock))
-        due = [altitude for altitude in self._altitudes if not altitude.time > time]
-        self._altitudes = [altitude for altitude in self._altitudes if altitude.time > time]
-        for altitude in due:
-            if robot := self._robots.get(altitude.id):
-                robot.agent.add_altitudes([altitude._replace(time=altitude.time + robot.clock)])
 
     def _robot(self, name: str, time: float) -> _Robot | None:
         if name in self._robots:
@@ -184,6 +169,7 @@ class Swarm:
             self._start = time
         chance = random.Random(f"{self.settings.swarm.seed} clock {name}")
         agent = Agent(name, self.settings.updated({"dimension": self.dimension}), self.anchors)
+        agent.set_radios(self._mounts)
         robot = self._robots[name] = _Robot(agent, chance.uniform(-CLOCK_SPREAD_S, CLOCK_SPREAD_S), time)
         first = max(time, self._time) + chance.random() / agent.round_rate
         heapq.heappush(self._rounds, (first, next(self._order), robot))
@@ -232,10 +218,10 @@ class Swarm:
             if fix is not None:
                 ids.append(name)
                 fixes.append(fix._replace(time=fix.time - robot.clock) if robot else fix)
-            silent = robot and time - robot.last_range > self.settings.timeout_s
+            silent = robot and time - robot.last_heard > self.settings.timeout_s
             if robot and silent and not roster and robot.agent.phase == "waiting":
                 self.stop(name)
-        return estimates_at(time, ids, fixes, self.dimension, self._site.height)
+        return estimates_at(time, ids, fixes, self.dimension, self._site.height, self._site.max_sigma)
 
 
 def _own_counts(health: Health) -> Counter[str]:

@@ -11,9 +11,12 @@ from ..quality.verdict import UNKNOWN_SIZE_M
 from ..solvers.auto.contest import CLOSE_CALL
 from .fix import Fix
 from .packet import Block, Phase, State
+from .patch import Patch
+from .radio import RadioModel
 from .scene import Scene
 from .splitting import Splitting
-from .trust import FLAT_SIGMAS, Trust
+from .supports import Supports
+from .trust import Trust
 
 QUIET_S = 0.2
 """With no new landmark for this long, the nearest ones have all come."""
@@ -33,6 +36,9 @@ FIT_SIGMAS = 2.5
 ELSEWHERE_SIGMAS = 10.0
 """Two fits this far apart, in sigmas of a range, are different places."""
 
+GATHER_S = 0.5
+"""By then a robot has heard of nearly every link among its neighbours."""
+
 RELAXED_SIGMAS = 4.0
 """The relaxation's error, in sigmas of least squares."""
 
@@ -44,6 +50,17 @@ class Acquiring:
         self.splitting: Splitting | None = None
         self.block: Block | None = None
         self.remaining, self._rounds = ROUNDS, 0
+        self._trust: Trust | None = None
+        self._surveyed = position is not None
+
+    def locate(self, scene: Scene, radio: RadioModel) -> Floats | None:
+        """The robot's place, if the anchors that it and its neighbours hear leave no doubt. Tried once."""
+        if self._surveyed or scene.time - self._since < GATHER_S:
+            return None
+        patch = Patch.of(scene, radio, self._key, None)
+        anchored = patch is not None and patch.anchored
+        self._surveyed = anchored or scene.time - self._since > 2 * PATIENCE_S
+        return patch.locate(radio, scene.site.settings) if patch and anchored else None
 
     def shortcut(self, scene: Scene) -> Floats | None:
         """The robot's place, if anchors and settled neighbours leave no doubt or no one else will help."""
@@ -57,8 +74,7 @@ class Acquiring:
             rivals = (np.linalg.norm(places - places[0], axis=1) > ELSEWHERE_SIGMAS * sigma) & (
                 costs < costs[0] + CLOSE_CALL
             )
-            sure = not rivals.any() and evidence.thickness > FLAT_SIGMAS * sigma
-            if (sure and fits.max() < FIT_SIGMAS * sigma) or firm.peers.count(None) > needed:
+            if (not rivals.any() and fits.max() < FIT_SIGMAS * sigma) or firm.peers.count(None) > needed:
                 return places[0]
         alone = all(state.phase == Phase.TRACKING for state in view.robots)
         if alone and len(view) and self.splitting is None and waited > 2 * QUIET_S:
@@ -94,7 +110,7 @@ class Acquiring:
         position = tuple(self.position.tolist())
         return state._replace(phase=Phase.SPLITTING, position=position, remaining=self.remaining)
 
-    def fix(self, scene: Scene) -> Fix | None:
+    def fix(self, scene: Scene, supports: Supports) -> Fix | None:
         """A rough position, never `ok` if tracking is to follow."""
         if self.position is None or self.splitting is None:
             return None
@@ -107,14 +123,15 @@ class Acquiring:
             return Fix.at_rest(scene.time, self.position, size**2 * np.eye(d), status)
         offsets = self.position - view.points
         lengths = np.linalg.norm(offsets, axis=1) + 1e-12
-        variance = RELAXED_SIGMAS**2 * (view.variance + np.mean((view.distance - lengths) ** 2))
+        variance = RELAXED_SIGMAS**2 * np.maximum(view.variance, np.mean((view.distance - lengths) ** 2))
         information = (offsets.T / (variance * lengths**2)) @ offsets + np.eye(d) / (size**2 + 1e-12)
-        covariance = np.linalg.inv(information) + self.splitting.trace * np.eye(d)
-        trust = Trust(d)
-        spread = math.sqrt(covariance.trace() / d) / RELAXED_SIGMAS
-        trust.review(self.position, spread, view, scene)
-        covariance += np.outer(trust.rival, trust.rival) / 2
-        return Fix.at_rest(scene.time, self.position, covariance, trust.status)
+        covariance = np.linalg.inv(information) + self.splitting.trace / d * np.eye(d)
+        trust = self._trust = self._trust or Trust(scene.site.settings, d)
+        trust.review(
+            np.append(self.position, np.zeros(d)), covariance / RELAXED_SIGMAS**2, view, supports, scene
+        )
+        covariance += np.outer(trust.rival, trust.rival) / 2 + trust.reach**2 * np.eye(d)
+        return Fix.at_rest(scene.time, self.position, covariance, trust.status)._replace(reason=trust.reason)
 
     def _heard_enough(self, scene: Scene) -> bool:
         quiet = scene.time - max(self._since, scene.landmarks.changed) > QUIET_S

@@ -7,11 +7,23 @@ import struct
 import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from ..model import Estimates, InputError, Positions, Range, Ranges, Settings
+from ..model import (
+    Estimates,
+    Imu,
+    InputError,
+    Odometry,
+    PoseHint,
+    Positions,
+    Range,
+    Ranges,
+    Settings,
+    TimeDifferences,
+)
 from ..model.ids import check_id
+from ..model.settings.tracking import Mount
 from ..tracking import Tracker
 from ..tracking.tracker import CLOCK_JUMP_S
 from .fix import Fix, estimates_at
@@ -49,7 +61,10 @@ class BaseAgent(ABC):
         self._site = Site(self.settings, self.dimension, self.anchors)
         self._counts: Counter[str] = Counter()
         self._session = 0
+        self.input_warnings: dict[str, str] = {}
+        """What it was given and cannot use."""
         self.reset()
+        self.set_radios(self.settings.radios)
 
     @abstractmethod
     def reset(self) -> None:
@@ -85,6 +100,27 @@ class BaseAgent(ABC):
         if self.id in (row.source, row.target):
             self._around.add(row)
 
+    def set_radios(self, radios: Mapping[str, Mount]) -> None:
+        self._refuse("mounted radios", len(radios))
+
+    def add_odometry(self, poses: Iterable[Odometry]) -> None:
+        self._refuse("odometry", len(list(poses)))
+
+    def add_imu(self, samples: Iterable[Imu]) -> None:
+        self._refuse("IMU", len(list(samples)))
+
+    def add_hints(self, hints: Iterable[PoseHint]) -> None:
+        self._refuse("hints", len(list(hints)))
+
+    def add_differences(self, differences: TimeDifferences) -> None:
+        self._refuse("time differences", len(differences))
+
+    def _refuse(self, what: str, count: int) -> None:
+        if count:
+            self._counts["dropped_unused"] += count
+            text = f"`swarm.solver: {self.settings.swarm.solver}` takes no {what}; `auto` does"
+            self.input_warnings[f"unused_{what.lower().replace(' ', '_')}"] = text
+
     def step(self, time: float) -> Round:
         """One round."""
         return Round(*self.exchange(time), self.estimate(time))
@@ -92,7 +128,9 @@ class BaseAgent(ABC):
     def estimate(self, time: float) -> Estimates:
         """This robot at `time`, predicted from the last round."""
         fixes = [fix] if (fix := self.fix()) else []
-        return estimates_at(time, [self.id] * len(fixes), fixes, self.dimension, self._site.height)
+        return estimates_at(
+            time, [self.id] * len(fixes), fixes, self.dimension, self._site.height, self._site.max_sigma
+        )
 
     def _tick(self, time: float) -> float:
         """Begin a round. Returns its time, which never runs backwards within a session."""

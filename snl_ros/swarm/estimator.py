@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections import Counter
 
-from ..model import Calibration, Range, Ranges, Status
+from ..model import Calibration, Health, Range, Ranges, Status
 from ..tracking import Tracker
 from .acquiring import Acquiring
+from .annex import Annex
 from .fix import Fix
 from .following import Following
 from .landmarks import Landmarks
@@ -15,6 +16,7 @@ from .member import Member
 from .neighbourhood import Neighbourhood
 from .packet import Block, State
 from .placement import Limits
+from .radio import RadioModel
 from .scene import Scene
 from .site import Site
 from .view import View, look
@@ -26,8 +28,10 @@ ALONE_S = 1.0
 class Estimator:
     def __init__(self, around: Neighbourhood, tracker: Tracker, counts: Counter[str]) -> None:
         """`tracker` serves while the robot is alone: it makes more of the anchors than a member can."""
-        self._around, self._tracker, self._counts = around, tracker, counts
+        self._around, self.tracker, self._counts = around, tracker, counts
         self.landmarks = Landmarks()
+        self._radio = RadioModel(tracker.settings.radio)
+        """Serves while there is no member."""
         self.member: Member | None = None
         self.alone = False
         self._company_at = -math.inf
@@ -58,41 +62,49 @@ class Estimator:
         gossip: bool,
     ) -> tuple[State, dict[str, float], Block | None]:
         """One round. Returns what to tell the neighbours: the state, each link's push, and the block."""
-        radio = (self.member.radio.offset, self.member.radio.wander) if self.member else (0.0, 0.0)
-        view, noise = look(self._around, site, time, *radio), self._around.sigma
+        view, noise = (
+            look(self._around, site, time, (self.member.radio if self.member else self._radio)),
+            self._around.sigma,
+        )
         self._choose_company(view, site, time)
         if gossip or self.listening:
             self.landmarks.update(view, time)
         member = self.member
         if member is None:
-            self._tracker.add_ranges(Ranges.of(anchor_ranges))
-            estimates = self._tracker.step(time)
+            self.tracker.add_ranges(Ranges.of(anchor_ranges))
+            estimates = self.tracker.step(time)
             found = len(estimates) and estimates.status[0] is not Status.LOST
             self._fix = Fix.of(estimates, time) if found else self._carried()
-            return State.listening(site.dimension)._replace(noise=noise), {}, None
+            return State.listening(site.dimension)._replace(noise=noise, offset=self._radio.offset), {}, None
         self._scene = Scene(time, view, self.landmarks, site, limits, noise)
-        member.step(self._scene, sequence)
+        member.step(self._scene, sequence, gossip=gossip)
         if isinstance(member.phase, Acquiring):
             return member.state(self._scene), {}, member.phase.block
         return member.state(self._scene), member.phase.track.pushes, None
+
+    def annex(self, time: float, *, gossip: bool) -> Annex | None:
+        wanted = self.member is not None and gossip and self._around.all_read_annex(time)
+        return self.member.annex() if self.member and wanted else None
 
     def fix(self) -> Fix | None:
         scene, self._scene = self._scene, None
         if scene is not None and self.member is not None:
             self._fix = self.member.fix(scene) or self._carried()
+            self._fix = self._fix and self._fix._replace(links=len(scene.view))
             if self._fix and all(scene.time > link.expiry for link in self._around.links.values()):
                 self._fix = self._fix.as_only(Status.STALE)
         return self._fix
 
-    def calibration(self, site: Site) -> Calibration | None:
+    def health(self) -> Health:
+        """What it has learnt, and what the tracker has to say while that serves."""
+        alone = self.tracker.health()
         if self.member is None:
-            return self._tracker.health().calibration
+            return Health(alone.counts, alone.warnings if self.alone else {}, alone.calibration)
         phase, radio = self.member.phase, self.member.radio
-        agility = (
-            {self._around.name: float(phase.track.agility[0, 0])} if isinstance(phase, Following) else {}
-        )
-        scale = site.settings.radio.scale or 1.0
-        return Calibration(self._around.sigma, radio.offset, scale, radio.wander, agility)
+        agility = {self._around.name: float(phase.track.agility[0])} if isinstance(phase, Following) else {}
+        sigmas = math.sqrt(radio.covariance[0, 0]), math.sqrt(radio.covariance[1, 1])
+        learnt = Calibration(self._around.sigma, radio.offset, radio.scale, radio.wander, agility, *sigmas)
+        return Health(alone.counts, {}, learnt)
 
     def _choose_company(self, view: View, site: Site, time: float) -> None:
         if view.robots or (self.phase == "waiting" and self._around.peers):
@@ -102,13 +114,13 @@ class Estimator:
         if site.settings.swarm.refine and time - self._company_at > ALONE_S and enough:
             if not self.alone:
                 self.fix()
-                self._tracker.reset()
+                self.tracker.reset()
             self.member, self.alone = None, True
         elif self.member is None:
-            self.member = Member(self._around.name, site.settings, time, self._counts)
+            self.member = Member(self._around.name, site.settings, site.dimension, time, self._counts)
             if self.alone and self._fix is not None and self._fix.status is Status.OK:
                 self.member.start_from(self._fix)
-                self.member.radio.adopt(self._tracker.health().calibration)
+                self.member.radio.adopt(self.tracker.health().calibration)
             self.alone = False
 
     def _carried(self) -> Fix | None:

@@ -2,13 +2,43 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from ..model import Estimates, Floats, Status
-from ..tracking import motion
+from ..estimation.motion import constant_velocity
+from ..estimation.motion.body import UNKNOWN_ANGLE_VARIANCE
+from ..model import Estimates, Floats, Poses, Status
+from ..tracking import status as causes
+
+_USUAL_REASON = {
+    Status.OK: "",
+    Status.AMBIGUOUS: causes.REASON[causes.UNCONFIRMED],
+    Status.UNDERCONSTRAINED: causes.REASON[causes.FEW_LINKS],
+    Status.RELATIVE: causes.REASON[causes.NO_FRAME],
+    Status.STALE: causes.REASON[causes.SILENT],
+    Status.LOST: causes.REASON[causes.LOST],
+}
+
+
+class Attitude(NamedTuple):
+    """One row of `Poses`."""
+
+    is_body: bool = False
+    orientation: Floats = np.array([0.0, 0.0, 0.0, 1.0])
+    covariance: Floats = UNKNOWN_ANGLE_VARIANCE * np.eye(3)
+    heading_ok: bool = False
+    angular_velocity: Floats = np.zeros(3)
+    odometry_frame: Floats = np.full(4, np.nan)
+
+    def after(self, dt: float) -> Attitude:
+        if not (dt and self.angular_velocity.any()):
+            return self
+        turned = Rotation.from_quat(self.orientation) * Rotation.from_rotvec(dt * self.angular_velocity)
+        return self._replace(orientation=turned.as_quat())
 
 
 class Fix(NamedTuple):
@@ -20,6 +50,10 @@ class Fix(NamedTuple):
     """(d,)"""
     status: Status
     horizontal_ok: bool
+    reason: str = ""
+    """Empty for the one that is usual with its status."""
+    links: int = 0
+    attitude: Attitude = Attitude()
 
     @classmethod
     def at_rest(cls, time: float, position: Floats, covariance: Floats, status: Status) -> Fix:
@@ -28,40 +62,62 @@ class Fix(NamedTuple):
         joint = np.eye(2 * d)
         joint[:d, :d] = covariance
         mean = np.concatenate([position, np.zeros(d)])
-        return cls(time, mean, joint, motion.FIRST_AGILITY[:d], status, status is Status.OK)
+        return cls(time, mean, joint, constant_velocity.FIRST_AGILITY[:d], status, status is Status.OK)
 
     def as_only(self, status: Status) -> Fix:
         """The same position, no longer vouched for."""
-        return self._replace(status=status, horizontal_ok=False)
+        return self._replace(
+            status=status, horizontal_ok=False, reason="", attitude=self.attitude._replace(heading_ok=False)
+        )
 
     @classmethod
-    def of(cls, estimates: Estimates, time: float) -> Fix:
-        """The first row of a tracker's estimates."""
-        fix = cls.at_rest(time, estimates.positions[0], estimates.covariances[0], estimates.status[0])
-        d = len(fix.agility)
+    def of(cls, estimates: Estimates, time: float, row: int = 0) -> Fix:
+        """A row of a tracker's estimates."""
+        fix = cls.at_rest(time, estimates.positions[row], estimates.covariances[row], estimates.status[row])
+        d, poses = len(fix.agility), estimates.poses
         if estimates.velocities is not None and estimates.velocity_covariances is not None:
-            fix.mean[d:], fix.covariance[d:, d:] = estimates.velocities[0], estimates.velocity_covariances[0]
-        return fix._replace(horizontal_ok=bool(estimates.horizontal_ok[0]))
+            fix.mean[d:], fix.covariance[d:, d:] = (
+                estimates.velocities[row],
+                estimates.velocity_covariances[row],
+            )
+        return fix._replace(
+            horizontal_ok=bool(estimates.horizontal_ok[row]),
+            reason=estimates.reasons[row] if estimates.reasons else "",
+            links=0 if estimates.links is None else int(estimates.links[row]),
+            attitude=Attitude(*(column[row] for column in vars(poses).values())) if poses else Attitude(),
+        )
+
+    def at(self, time: float, max_sigma: float = math.inf) -> Fix:
+        """Predicted to `time`. It is not `ok` with a sigma past `max_sigma`."""
+        dt, d = max(time - self.time, 0.0), len(self.agility)
+        mean, covariance = constant_velocity.predict(self.mean, self.covariance, self.agility, dt)
+        fix = self._replace(time=time, mean=mean, covariance=covariance, attitude=self.attitude.after(dt))
+        if fix.status is Status.OK and covariance[:d, :d].trace() > max_sigma**2:
+            level = bool(covariance[:2, :2].trace() <= max_sigma**2)
+            fix = fix.as_only(Status.UNDERCONSTRAINED)
+            return fix._replace(reason=causes.REASON[causes.WIDE], horizontal_ok=level)
+        return fix
 
 
-def estimates_at(time: float, ids: Sequence[str], fixes: Sequence[Fix], d: int, height: float) -> Estimates:
+def estimates_at(
+    time: float, ids: Sequence[str], fixes: Sequence[Fix], d: int, height: float, max_sigma: float = math.inf
+) -> Estimates:
     """`fixes`, each predicted from its own time to `time`."""
+    fixes = [fix.at(time, max_sigma) for fix in fixes]
     mean = np.array([fix.mean for fix in fixes]).reshape(-1, 2 * d)
     covariance = np.array([fix.covariance for fix in fixes]).reshape(-1, 2 * d, 2 * d)
-    agility = np.array([fix.agility for fix in fixes]).reshape(-1, d)
-    dt = np.array([max(time - fix.time, 0.0) for fix in fixes])
-    ahead = np.concatenate(
-        [np.tile(np.eye(d), (len(dt), 1, 1)), motion.transition(dt, d)[0][:, None] * np.eye(d)], 2
-    )
-    spread = ahead @ covariance @ ahead.swapaxes(1, 2) + motion.process_noise(agility, dt)[:, :d, :d]
+    attitudes = [fix.attitude for fix in fixes]
     return Estimates(
         tuple(ids),
-        (ahead @ mean[:, :, None])[:, :, 0],
-        spread,
+        mean[:, :d],
+        covariance[:, :d, :d],
         tuple(fix.status for fix in fixes),
         np.array([fix.horizontal_ok for fix in fixes], bool),
         time,
         mean[:, d:],
         covariance[:, d:, d:],
         height,
+        Poses(*map(np.array, zip(*attitudes))) if any(each.is_body for each in attitudes) else None,
+        tuple(fix.reason or _USUAL_REASON[fix.status] for fix in fixes),
+        np.array([fix.links for fix in fixes], np.intp),
     )

@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from ..model import Floats, Status
+from ..model import Floats, Settings, Status
 from ..quality.doubts import ELSEWHERE
 from ..solvers.auto.contest import CLOSE_CALL
+from ..tracking import status as causes
 from .fix import Fix
 from .packet import Phase, State
+from .patch import Patch
 from .radio import RadioModel
 from .scene import Scene
+from .supports import Supports
 from .track import Track
 from .trust import Trust
 from .view import View
 
-REVIEW_S = 0.3
-"""Between two looks at mirror images, which cost as much as a round."""
+REVIEW_S, EAGER_REVIEW_S = 0.3, 0.12
+"""Between two looks at mirror images, which cost as much as a round: usually, and while in doubt."""
+
+SURVEY_S = (0.4, 2.0)
+"""Between two fits of the patch. The wait is a third of the track's age, within these."""
+
+LOCATE_S = (0.3, 10.0)
+"""Between two fits of the patch from cold, while links do not fit. The wait doubles."""
 
 SEARCH_S = 0.15
 """Between two searches for a better place, while links do not fit."""
@@ -30,11 +39,14 @@ PROBATION_S = 0.3
 MISFIT_GAIN = 1.5
 """Residuals that last are errors that the filter cannot average away, less what the fit has absorbed."""
 
+FOLD = "a robot near it suspects a fold"
+UNTESTED = "its position has not fitted its ranges for long enough"
+
 
 class Following:
-    def __init__(self, track: Track) -> None:
-        self.track = track
-        self.trust = Trust(len(track.point))
+    def __init__(self, key: int, track: Track, settings: Settings) -> None:
+        self._key, self.track, self.since = key, track, track.time
+        self.trust = Trust(settings, len(track.point))
         self.strained = False
         """Links do not fit, and blocked paths do not explain it."""
         self.strained_s = 0.0
@@ -45,9 +57,10 @@ class Following:
         self.outnumbered = False
         """Most of its links do not fit."""
         self._reviewed = self._searched = -math.inf
-        self._calm_since = track.time
+        self._calm_since = self._surveyed = self._located = track.time
+        self._locate_s = LOCATE_S[0]
 
-    def step(self, scene: Scene, radio: RadioModel) -> None:
+    def step(self, scene: Scene, radio: RadioModel, supports: Supports) -> None:
         track, dt, d = self.track, scene.time - self.track.time, scene.site.dimension
         view = scene.view.where(self._counts)
         track.step(view, scene.limits, scene.time, robust=scene.site.settings.radio.robust, held=scene.held)
@@ -57,15 +70,23 @@ class Following:
             self._calm_since = scene.time
         screen.proven |= self._calm
         if not track.fresh and len(view) > d + 1:
-            radio.learn(screen.level.tolist(), scene.noise, dt, anchored=self.anchored)
-        if scene.time - self._reviewed > REVIEW_S or len(view) < d:
-            believed = view.only((~screen.excused).tolist())
-            self._reviewed = scene.time
-            self.trust.review(track.mean[:d], self.spread, believed, scene)
-        if (self.strained or screen.shaken) and scene.time - self._searched > SEARCH_S:
-            self._searched = scene.time
-            if not (self.strained and self._find_offset(view, scene, radio)):
-                self._search(view, scene)
+            radio.learn_wander(screen.level.tolist(), scene.noise, dt)
+        if (
+            scene.time - self._reviewed > (REVIEW_S if self.trust.decided else EAGER_REVIEW_S)
+            or len(view) < d
+        ):
+            believed, self._reviewed = view.only((~screen.excused).tolist()), scene.time
+            self.trust.review(track.mean, track.marginal, believed, supports, scene)
+        if not track.fresh:
+            self._survey(scene, radio)
+        if (self.strained or screen.shaken or self.trust.refuted) and scene.time - self._searched > SEARCH_S:
+            self._searched, self.trust.refuted = scene.time, False
+            self._search(view, scene)
+
+    def believed(self, view: View) -> View:
+        screen = self.track.screen
+        doubted = set(compress(screen.names, screen.excused | screen.off))
+        return view.only([name not in doubted for name in view.names])
 
     @property
     def spread(self) -> float:
@@ -93,18 +114,21 @@ class Following:
             hinged=bool(self.trust.rival.any()),
         )
 
-    def fix(self, scene: Scene, alarm: int, wander_share: float, adrift_s: float) -> Fix:
+    def fix(self, scene: Scene, alarm: int, radio: RadioModel, adrift_s: float) -> Fix:
         """The filter's state, with a covariance that also covers what the filter cannot see."""
         track, d, status = self.track, scene.site.dimension, self.status(alarm)
         rows, rival = scene.landmarks.rows(scene.site), self.trust.rival
         extra = float(track.agility.mean()) * adrift_s**3 / 3
         extra += float(scene.site.variance[rows].sum()) / max(len(rows), 1)
-        extra += self.trust.reach**2
+        extra += self.trust.reach**2 + radio.variance(
+            float(np.mean(scene.view.distance)) if len(scene.view) else 0
+        )
+        wander_share = radio.wander**2 / (radio.wander**2 + scene.noise**2)
         if status is not self.trust.status:
             extra += float(np.max(track.residual**2, initial=0))
         covariance, misfit = track.covariance.copy(), track.screen.misfit
         sure = covariance[:d, :d] + (wander_share + MISFIT_GAIN * misfit) * track.marginal + extra * np.eye(d)
-        sure += track.lag[:, None] * track.lag
+        sure += track.lag[:, None] * track.lag + self.trust.protection
         covariance[:d, :d] = sure + rival[:, None] * rival / 2
         level = status is Status.OK or bool(
             d == 3
@@ -113,7 +137,10 @@ class Following:
             and self._calm
             and rival[:2] @ rival[:2] < ELSEWHERE**2 * sure[:2, :2].trace()
         )
-        return Fix(track.time, track.mean.copy(), covariance, track.agility[0], status, level)
+        reason = self.trust.reason
+        if status is not self.trust.status:
+            reason = causes.REASON[causes.CONTRADICTED] if self.strained else FOLD if alarm else UNTESTED
+        return Fix(track.time, track.mean.copy(), covariance, track.agility, status, level, reason)
 
     def _counts(self, state: State) -> bool:
         """A robot that has its place is not moved by neighbours that are still looking for theirs."""
@@ -142,25 +169,28 @@ class Following:
             return
         evidence, track = view.evidence(), self.track
         places, costs = evidence.search(scene.limits)
-        here: Floats = evidence.fit(track.point[None], scene.limits, 3, 0.0)
+        here: Floats = evidence.fit(track.point[None], scene.limits, 3)
         cost = evidence.costs(here, scene.limits)[0]
         if costs[0] < min(cost - CLOSE_CALL / 2, 0.7 * cost):
             self._jump(places[0])
 
-    def _find_offset(self, view: View, scene: Scene, radio: RadioModel) -> bool:
-        """An antenna delay makes every range too long, and a robust fit would blame a few of them."""
-        anchors = view.where(lambda _: False).evidence()
-        spare = len(anchors) - scene.site.dimension - 1
-        if spare < 1:
-            return False
-        place, offset = anchors.fit_offset(self.track.point)
-        shortened = replace(anchors, distance=anchors.distance - offset)
-        cost = shortened.costs(scene.limits.clip(place[None]), scene.limits)[0]
-        without = anchors.search(scene.limits)[1][0]
-        if cost > min(2 * spare, without - CLOSE_CALL / 2) or not radio.shift(offset):
-            return False
-        self._jump(place)
-        return True
+    def _survey(self, scene: Scene, radio: RadioModel) -> None:
+        """Learn the radios from the patch. While links do not fit, look for the robot's place in it too."""
+        time, track, d = scene.time, self.track, scene.site.dimension
+        lost = self.strained_s > SEARCH_S and time - self._located > self._locate_s
+        due = time - self._surveyed > min(max((time - self.since) / 3, SURVEY_S[0]), SURVEY_S[1])
+        if not (lost or (due and radio.learns)):
+            return
+        patch = Patch.of(scene, radio, self._key, np.append(track.point, track.mean[d:]))
+        self._surveyed = time
+        if lost:
+            self._located, self._locate_s = time, min(2 * self._locate_s, LOCATE_S[1])
+        if patch and lost and patch.anchored:
+            place = patch.locate(radio, scene.site.settings)
+            if place is not None and np.linalg.norm(place - track.point) > ELSEWHERE * self.spread:
+                self._jump(place)
+        elif patch:
+            radio.survey(patch.problem, patch.positions)
 
     def _jump(self, place: Floats) -> None:
         self.track.jump(place)

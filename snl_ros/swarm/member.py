@@ -7,14 +7,16 @@ from collections import Counter
 
 import numpy as np
 
-from ..model import Floats, Settings
-from ..tracking.motion import FIRST_AGILITY
+from ..estimation.motion.constant_velocity import FIRST_AGILITY
+from ..model import Floats, Settings, Status
 from .acquiring import ROUNDS, Acquiring
+from .annex import Annex
 from .fix import Fix
 from .following import Following
 from .packet import Phase, State, key_of
 from .radio import RadioModel
 from .scene import Scene
+from .supports import Supports
 from .track import Track
 
 SHORTCUT_ROUNDS = 5
@@ -41,16 +43,22 @@ WALL_ATTEMPTS = 2
 CALM_S = 10.0
 """Without strain for this long, past attempts are forgotten."""
 
+STRANDED_S = (0.6, 1.2)
+"""A track of this age that is not yet fixed joins its neighbours' splitting."""
+
 ADRIFT_S = 3.0
 """A group that no anchor held for longer may have turned, and acquires anew."""
 
 
 class Member:
-    def __init__(self, name: str, settings: Settings, time: float, counts: Counter[str]) -> None:
+    def __init__(
+        self, name: str, settings: Settings, dimension: int, time: float, counts: Counter[str]
+    ) -> None:
         self._key, self._refine = key_of(name), settings.swarm.refine
         self._agility = settings.motion.robots.get(name, settings.motion.agility)
         self._random = np.random.default_rng(self._key)
         self.radio = RadioModel(settings.radio)
+        self._settings, self._supports = settings, Supports(self._key, dimension)
         self.phase: Acquiring | Following = Acquiring(self._key, None, time, self._random)
         self.alarm = 0
         self._counts = counts
@@ -61,16 +69,20 @@ class Member:
     def start_from(self, fix: Fix) -> None:
         """Track from a position that was found another way."""
         position, velocity = np.split(fix.mean, 2)
-        self.phase = Following(self._track(position, velocity, fix.time, anchored=True))
+        self.phase = Following(
+            self._key, self._track(position, velocity, fix.time, anchored=True), self._settings
+        )
         self._held_at, self._held = fix.time, True
 
-    def step(self, scene: Scene, sequence: int) -> None:
+    def step(self, scene: Scene, sequence: int, *, gossip: bool) -> None:
         neighbours = scene.view.robots
-        self.radio.agree(neighbours, tracking=isinstance(self.phase, Following))
+        if gossip:
+            self.radio.agree([peer for peer in scene.view.peers if peer], scene.time)
+            self._find_supports(scene)
         self.alarm = max([0, *(min(state.alarm, ALARM_HOPS) - 1 for state in neighbours)])
         self._notice_anchors(scene)
         if isinstance(self.phase, Following):
-            self.phase.step(scene, self.radio)
+            self.phase.step(scene, self.radio, self._supports)
             self._notice_folds(self.phase, scene)
         else:
             self._acquire(self.phase, scene, sequence)
@@ -86,10 +98,22 @@ class Member:
 
     def fix(self, scene: Scene) -> Fix | None:
         if isinstance(self.phase, Acquiring):
-            return self.phase.fix(scene)
-        wander = self.radio.wander**2
+            return self.phase.fix(scene, self._supports)
         adrift_s = min(scene.time - self._held_at, scene.site.settings.timeout_s)
-        return self.phase.fix(scene, self._doubt, wander / (wander + scene.noise**2), adrift_s)
+        return self.phase.fix(scene, self._doubt, self.radio, adrift_s)
+
+    def annex(self) -> Annex:
+        return Annex((self.radio.report(),), self._supports.hops, self._supports.ends)
+
+    def _find_supports(self, scene: Scene) -> None:
+        """A settled robot is a support itself, and needs no paths."""
+        phase = self.phase
+        if isinstance(phase, Following) and scene.held and phase.status(self._doubt) is not Status.OK:
+            self._supports.update(phase.believed(scene.view), scene.site, scene.time)
+        elif not self._refine:
+            self._supports.update(scene.view, scene.site, scene.time)
+        else:
+            self._supports.forget()
 
     @property
     def _doubt(self) -> int:
@@ -98,7 +122,8 @@ class Member:
     def _acquire(self, phase: Acquiring, scene: Scene, sequence: int) -> None:
         quiet = not self.alarm and scene.time >= self._calling_until
         due = self._refine and quiet and sequence % SHORTCUT_ROUNDS == 0
-        position = place = phase.shortcut(scene) if due else None
+        place = phase.shortcut(scene) if due else None
+        position = place = phase.locate(scene, self.radio) if due and place is None else place
         if position is None:
             phase.step(scene, sequence)
             position = phase.position
@@ -108,7 +133,7 @@ class Member:
         track = self._track(position, np.zeros(len(position)), scene.time, anchored=anchored)
         if place is None:
             track.handed_over = scene.time
-        self.phase = Following(track)
+        self.phase = Following(self._key, track, self._settings)
         self._retry_at = scene.time + min(RETRY_S[0] * (2**self._attempts - 1), RETRY_S[1])
 
     def _track(self, position: Floats, velocity: Floats, time: float, *, anchored: bool) -> Track:
@@ -141,9 +166,11 @@ class Member:
         if folded:
             self.alarm = ALARM_HOPS
         called = any(state.phase == Phase.SPLITTING and state.remaining > ROUNDS / 2 for state in neighbours)
+        # A robot that was placed at once may need the neighbours that were not.
+        stranded = phase.trust.status is not Status.OK and STRANDED_S[0] < time - phase.since < STRANDED_S[1]
         if folded and time >= self._retry_at:
             self._calling_until = time + ALARM_S
-        elif not (called and (self.alarm or phase.track.settling)):
+        elif not (called and (self.alarm or phase.track.settling or stranded)):
             return
         self._attempts = min(self._attempts + 1, 10)
         self._start_again(None if scene.site.settings.warm_start == "none" else phase.track.point, time)

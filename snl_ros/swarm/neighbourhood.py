@@ -89,6 +89,13 @@ class Neighbourhood(Ranging):
         chosen = list(dict.fromkeys(proven[: slots - 1] + order))[:slots]
         self.peers = {name: self.peers.get(name) or Peer(name, time) for name in sorted(chosen)}
 
+    def all_read_annex(self, time: float) -> bool:
+        """Whether version 2 may be sent: the first release drops it."""
+        packets = [
+            peer.packet for peer in self.peers.values() if peer.packet and time - peer.heard < LINGER_S
+        ]
+        return bool(packets) and all(packet.reads_annex for packet in packets)
+
     def hellos(self, time: float) -> tuple[str, ...]:
         """The neighbours that we range to but that do not listen to us, each a few times a second."""
         names = []

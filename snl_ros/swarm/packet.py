@@ -7,6 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
 from ..model import InputError
+from .annex import Annex
 
 SAMPLES = 8
 """Draws of its own error that a robot sends. Averaged over a second, they give its sigma to about 15%."""
@@ -71,7 +72,7 @@ class State(NamedTuple):
     strained: bool = False
     fresh: bool = False
     hinged: bool = False
-    """It fits mirrored too, along with the neighbours that hear nothing else."""
+    """It fits mirrored too."""
     alarm: int = 0
     """Hops over which a suspected fold is still to be passed on."""
     remaining: int = 0
@@ -91,6 +92,12 @@ class Packet(NamedTuple):
     links: dict[int, LinkReport]
     landmarks: dict[int, Landmark] | None = None
     block: Block | None = None
+    annex: Annex | None = None
+    """With one, the packet is of version 2."""
+    reads_annex: bool = False
+    """The sender understands version 2."""
+    in_team: bool = False
+    """It tracks its neighbours along with itself: see `team`."""
 
 
 class PacketError(InputError):

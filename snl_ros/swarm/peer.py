@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .annex import Annex
 from .packet import LEAD_PERIOD_S, NO_LEAD, NO_REPORT, Landmark, Packet, PacketError, key_of
 
 SILENT_S = 0.6
@@ -29,6 +30,10 @@ class Peer:
         self.packet: Packet | None = None
         self.landmarks: dict[int, Landmark] = {}
         self.landmarks_time = -math.inf
+        self.landmarks_offset = 0.0
+        """What it had taken off the ranges in `landmarks`."""
+        self.annex, self.annex_time = Annex(), -math.inf
+        """The newest that it has sent."""
         self.listens = False
         """It has a live link to us, and takes our packets."""
         self.push = 0.0
@@ -60,6 +65,9 @@ class Peer:
         self.packet, self.heard = packet, time
         if packet.landmarks is not None:
             self.landmarks, self.landmarks_time = packet.landmarks, self.sent
+            self.landmarks_offset = packet.state.offset
+        if packet.annex is not None or restarted:
+            self.annex, self.annex_time = packet.annex or Annex(), self.sent
         return restarted
 
     def speaks(self, time: float) -> bool:

@@ -1,12 +1,14 @@
-"""Where one robot fits its ranges to points that stay put: the best place, and its mirror image."""
+"""Where one robot fits its ranges to points that stay put."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ..estimation.point_fit import fit_points
+from ..estimation.robust import Loss
 from ..model import Altitude, Floats
 from ..model.limits import MAX_RANGE_M
 from ..solvers.auto.frames import USUAL_HEIGHT_M
@@ -14,8 +16,8 @@ from ..solvers.auto.frames import USUAL_HEIGHT_M
 HEIGHT_PREFERENCE = 0.2
 """χ² for each metre from the usual height: it breaks a tie and no more."""
 
-OUTLIER = 4.0
-"""The χ² past which a range's cost grows only as a logarithm."""
+KNEE = 2.0
+"""Sigmas past which a range's cost grows only as a logarithm."""
 
 ALTITUDE_S = 0.5
 """For how long an altitude is used."""
@@ -61,63 +63,22 @@ class Evidence:
     def __len__(self) -> int:
         return len(self.distance)
 
-    @cached_property
-    def _shape(self) -> tuple[Floats, Floats, Floats]:
-        """The points' centre, and their variances and axes, thinnest first."""
-        centre = self.points.sum(axis=0) / len(self)
-        offsets = self.points - centre
-        return centre, *np.linalg.eigh(offsets.T @ offsets / len(self))
-
-    @property
-    def thickness(self) -> float:
-        """The points' RMS distance from the plane that fits them best."""
-        return float(max(self._shape[1][0], 0.0) ** 0.5)
-
-    def mirror(self, position: Floats) -> Floats:
-        centre, _, axes = self._shape
-        return position - 2 * ((position - centre) @ axes[:, 0]) * axes[:, 0]
-
     def costs(self, places: Floats, limits: Limits) -> Floats:
         """A robust χ² for each of `places` (k, d)."""
         misses = self.distance - np.linalg.norm(places[:, None] - self.points, axis=2)
-        return OUTLIER * np.log1p(misses**2 / (OUTLIER * self.variance)).sum(axis=1) + limits.costs(places)
+        return Loss(1 / self.variance, KNEE, KNEE)(misses)[0].sum(axis=1) + limits.costs(places)
 
-    def fit(self, places: Floats, limits: Limits, steps: int, slack: float) -> Floats:
-        """Gauss–Newton from each of `places`. Misses up to `slack` count in full; it halves each step."""
-        identity = np.eye(places.shape[1])
-        for step in range(steps):
-            offsets = places[:, None] - self.points
-            lengths = np.sqrt((offsets * offsets).sum(axis=2)) + 1e-12
-            directions, misses = offsets / lengths[..., None], self.distance - lengths
-            weights = 1 / (self.variance * (1 + misses**2 / (OUTLIER * self.variance + slack**2 / 4**step)))
-            pulls = (directions * weights[..., None]).swapaxes(1, 2)
-            # The damping keeps a step short where the points lie in a line with the place.
-            normal = pulls @ directions + 0.01 * weights.sum(axis=1)[:, None, None] * identity
-            force = pulls @ misses[..., None]
-            if limits.altitude is not None:
-                normal[:, 2, 2] += 1 / limits.altitude[1]
-                force[:, 2, 0] += (limits.altitude[0] - places[:, 2]) / limits.altitude[1]
-            places = limits.clip(places + np.linalg.solve(normal, force)[..., 0])
-        return places
-
-    def fit_offset(self, place: Floats) -> tuple[Floats, float]:
-        """Least squares from `place`, with one more unknown: what every range reads too long."""
-        offset, weights = 0.0, self.variance**-0.5
-        for _ in range(5):
-            lengths = np.linalg.norm(place - self.points, axis=1) + 1e-12
-            slopes = np.column_stack([(place - self.points) / lengths[:, None], np.ones(len(self))])
-            misses = self.distance - lengths - offset
-            step = np.linalg.lstsq(slopes * weights[:, None], misses * weights, rcond=1e-3)[0]
-            place, offset = place + step[:-1], offset + float(step[-1])
-        return place, offset
+    def fit(self, places: Floats, limits: Limits, steps: int, knee: float = KNEE) -> Floats:
+        """The nearest best fit from each of `places`."""
+        found = fit_points(places, self.points, self.distance, 1 / self.variance, knee=knee, steps=steps)
+        return limits.clip(found.positions)
 
     def search(self, limits: Limits) -> tuple[Floats, Floats]:
         """Local best fits from every side, and their costs, the best first."""
-        centre, _, axes = self._shape
-        reach = float(self.distance.mean())
-        places = self.fit(
-            limits.clip(centre + reach * np.concatenate([axes.T, -axes.T])), limits, 9, 2 * reach
-        )
+        centre = self.points.mean(axis=0)
+        axes = np.linalg.eigh((self.points - centre).T @ (self.points - centre))[1].T
+        places = limits.clip(centre + self.distance.mean() * np.concatenate([axes, -axes]))
+        places = self.fit(self.fit(places, limits, 5, math.inf), limits, 4)
         costs = self.costs(places, limits)
         # The last term makes every robot of a flat 2-D group break the tie the same way.
         taste = HEIGHT_PREFERENCE * np.abs(places[:, 2:] - USUAL_HEIGHT_M).sum(axis=1)

@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from ..estimation.filters.kalman import LEAST_WEIGHT
+from ..estimation.robust import REJECTED_WEIGHT, Outliers
 from ..model import Bools, Floats
-from ..tracking import robust
 
 WIDENING = 1.3
 """A new range's residual is this much wider than its noise: the positions at its ends err too."""
@@ -82,8 +83,8 @@ class Screen:
         news = np.minimum(np.abs(change), size)
         if self.proven:  # A path that was blocked from its first range never jumps.
             news = np.maximum(news, residual)
-        belief = robust.weights(np.copysign(news, residual) / scale)
-        jumped = belief < robust.REJECTED_WEIGHT
+        belief = np.maximum(Outliers().weigh(np.copysign(news, residual), scale * scale)[0], LEAST_WEIGHT)
+        jumped = belief < REJECTED_WEIGHT
         weights = np.minimum(KNEE_SIGMAS * scale / (size + 1e-12), 1.0)
         count, links = int(np.count_nonzero(jumped)), len(residual)
         spare = min(max(MAX_EXCUSED_SHARE * links, 1), links - self._dimension - 1)

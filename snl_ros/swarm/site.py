@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import Floats, Positions, Settings, Status
 from ..quality.problems import height_of
-from ..quality.verdict import UNKNOWN_SIZE_M
+from ..quality.verdict import UNKNOWN_SIZE_M, sigma_limit
 from .fix import Fix
 from .packet import Frame, key_of
 
@@ -27,6 +27,7 @@ class Site:
         self.points: Floats = points[:, :dimension]
         self.variance: Floats = anchors.sigma**2
         self.anchors = dict(zip(anchors.ids, map(tuple, self.points.tolist())))
+        self.ids, self.max_sigma = anchors.ids, sigma_limit(settings, self.points)
         self.index = {name: row for row, name in enumerate(anchors.ids)}
         self.by_key = {key_of(name): row for name, row in self.index.items()}
         self._rises = dict(zip(anchors.ids, (points[:, 2] - self.height).tolist())) if raised else {}
@@ -40,12 +41,12 @@ class Site:
         size = max(float(np.ptp(self.points, axis=0).max()) if len(self.points) else 0.0, UNKNOWN_SIZE_M)
         return Fix.at_rest(math.inf, self.centre, size**2 * np.eye(self.dimension), status)
 
-    def length(self, own: str, other: str, distance: float, offset: float) -> float:
-        """The distance in the robots' space that a range stands for, given the radios' common `offset`."""
+    def length(self, own: str, other: str, distance: float, offset: float, scale: float = 0.0) -> float:
+        """The distance in the robots' space that a range stands for, given the radios' common errors."""
         radio = self.settings.radio
         if radio.offsets:
             offset += radio.offsets.get(own, 0.0) + radio.offsets.get(other, 0.0)
-        length = max(distance - offset, 0.0) / (radio.scale or 1.0)
+        length = max(distance - offset, 0.0) / (scale or radio.scale or 1.0)
         rise = self._rises.get(other)
         return math.sqrt(max(length * length - rise * rise, 0.0)) if rise else length
 

@@ -18,8 +18,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..estimation.filters import kalman
+from ..estimation.motion import constant_velocity
 from ..model import Floats
-from ..tracking import motion
 from .packet import SAMPLES
 from .placement import Limits
 from .screen import Screen
@@ -68,8 +69,8 @@ class Track:
         d = self._dimension = len(position)
         self.time, self._random = time, random
         self.mean = np.concatenate([position, velocity])
-        self.agility = agility[None]
-        self._memory = np.zeros((1, d, 3)) if learn else None
+        self.agility = agility
+        self._memory = np.zeros((d, 3)) if learn else None
         self._identity = np.eye(d)
         self.samples = np.zeros((d, SAMPLES))
         self.marginal = PRIOR_SIGMA_M**2 * self._identity
@@ -104,8 +105,8 @@ class Track:
         """`held` says whether anchors fix the group's frame."""
         d, dt = self._dimension, time - self.time
         before = self.mean[:d]
-        mean, covariance = motion.predict(self.mean[None], self.covariance[None], self.agility, dt)
-        self.mean, self.covariance, self.time = mean[0], covariance[0], time
+        self.mean, self.covariance = constant_velocity.predict(self.mean, self.covariance, self.agility, dt)
+        self.time = time
         self.point = self.point + (self.mean[:d] - before)
         if view.names != self.screen.names:
             pushes = self.pushes
@@ -169,9 +170,9 @@ class Track:
             self.mean[:d] = self.point
             return
         lead, seen = self.point - self.mean[:d], before[:d] - age * before[d:]
-        gain = np.linalg.solve(seen[:, :d] - age * seen[:, d:] + RINGING * self.marginal / share, seen).T
-        correction, after = np.asarray(gain @ lead, float), before - gain @ seen
-        self.mean, self.covariance = self.mean + correction, (after + after.T) / 2
+        inverse = np.linalg.inv(seen[:, :d] - age * seen[:, d:] + RINGING * self.marginal / share)
+        correction, after = kalman.correct(before, seen.T, inverse, lead)
+        self.mean, self.covariance = self.mean + correction, after
         self.point = self.point + age * correction[d:]
         self.lag += min(dt / LAG_S, share / 2) * (self.point - self.mean[:d] - self.lag)
         excess = 1 - self.marginal.trace() / (self.lag @ self.lag + 1e-30)
@@ -179,5 +180,7 @@ class Track:
             missed = np.concatenate([self.lag, self.lag / LAG_S])
             self.covariance += MANOEUVRE_GAIN * excess * min(dt / LAG_S, share) * np.outer(missed, missed)
         if self._memory is not None:
-            variances = before.diagonal()[None, d:], after.diagonal()[None, d:]
-            self.agility = motion.learn_agility(self.agility, self._memory, correction[None, d:], *variances)
+            variances = before.diagonal()[d:], after.diagonal()[d:]
+            self.agility = constant_velocity.learn_agility(
+                self.agility, self._memory, correction[d:], *variances
+            )

@@ -13,6 +13,7 @@ from .neighbourhood import Neighbourhood
 from .packet import SAMPLES, State
 from .peer import Peer
 from .placement import Evidence
+from .radio import RadioModel
 from .site import Site
 
 MAX_ANCHORS_USED = 16
@@ -98,11 +99,11 @@ class View:
         return [state for state in self.states if state is not None]
 
 
-def look(around: Neighbourhood, site: Site, time: float, offset: float, wander: float) -> View:
-    """The view at `time`, with ranges corrected by `offset` and given `wander` on top of their noise."""
+def look(around: Neighbourhood, site: Site, time: float, radio: RadioModel) -> View:
+    """The view at `time`, with ranges corrected by `radio` and given its wander on top of their noise."""
     d, fixed = site.dimension, site.settings.radio.sigma
     noise, exact = around.sigma, (0.0,) * (d * SAMPLES)
-    anchors, robots = [], []
+    offset, wander, anchors, robots = radio.offset, radio.wander, [], []
     for name, link in around.links.items():
         peer = around.peers.get(name)
         if (peer is None and name not in site.anchors) or time > link.expiry:
@@ -113,7 +114,7 @@ def look(around: Neighbourhood, site: Site, time: float, offset: float, wander: 
         overdue = (1 + late / link.interval) ** 2
         timing = time - taken, link.interval * overdue, late
         if name in site.anchors:
-            distance = site.length(around.name, name, distance, offset)
+            distance = site.length(around.name, name, distance, offset, radio.scale)
             variance = ((sigma or noise) ** 2 + wander**2) * overdue + site.variance[site.index[name]]
             variance *= site.dilution(name, distance)
             anchors.append(
@@ -122,7 +123,8 @@ def look(around: Neighbourhood, site: Site, time: float, offset: float, wander: 
         elif peer is not None and peer.packet is not None and peer.speaks(time):
             state = peer.packet.state
             # Both ends must correct and weigh a link alike, or it would push the pair along.
-            distance = site.length(around.name, name, distance, (offset + state.offset) / 2)
+            errors = (offset + state.offset) / 2, (radio.scale + radio.scale_of(peer)) / 2
+            distance = site.length(around.name, name, distance, *errors)
             white = sigma**2 or (noise**2 + (fixed or state.noise) ** 2) / 2
             silence = max(time - peer.heard - link.interval, 0.0)
             variance = (white + wander**2) * overdue + (SURPRISE_M_S * silence) ** 2

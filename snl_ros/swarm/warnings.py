@@ -9,6 +9,7 @@ from .following import Following
 from .member import FOLD_S
 from .neighbourhood import LINGER_S, Neighbourhood
 from .site import Site
+from .team import TeamEstimator
 
 RECENT_S = 5.0
 """For how long a dropped packet is mentioned."""
@@ -16,7 +17,9 @@ RECENT_S = 5.0
 NAMES_SHOWN = 5
 
 
-def warnings_of(around: Neighbourhood, site: Site, estimator: Estimator, time: float) -> dict[str, str]:
+def warnings_of(
+    around: Neighbourhood, site: Site, estimator: Estimator | TeamEstimator, time: float
+) -> dict[str, str]:
     found, member = {}, estimator.member
     if around.name in site.anchors:
         found["own_id"] = f"{around.name!r} is an anchor's id, so its agent has nothing to estimate"

@@ -10,22 +10,21 @@ from functools import lru_cache
 from typing import Any
 
 from ..model.limits import MAX_COORDINATE_M, MAX_RANGE_M
+from .annex import MAX_HALF, pack, unpack
 from .packet import SAMPLES, Block, Frame, Packet, PacketError, Phase, State
 
-VERSION = 1
+VERSION = 2
+"""A packet with no annex is still written as version 1."""
 
 MAX_PACKET_BYTES = 16_384
 """Above the largest packet of an agent with the most neighbours allowed."""
-
-MAX_HALF = 65_504.0
-"""The largest 16-bit float."""
 
 MAX_ENTRY = 1e20
 """Of a block. Above the square of any range, and within a 32-bit float."""
 
 _HEADER = struct.Struct("<10BH2Id")
 _CHECKSUM = struct.Struct("<I")
-_SETTLED, _STRAINED, _FRESH, _HAS_LANDMARKS, _HINGED = 1, 2, 4, 8, 16
+_SETTLED, _STRAINED, _FRESH, _HAS_LANDMARKS, _HINGED, _READS_ANNEX, _IN_TEAM = 1, 2, 4, 8, 16, 32, 64
 _PHASES = tuple(Phase)
 
 
@@ -46,21 +45,34 @@ def encode(packet: Packet, sender: int) -> bytes:
         values += _clipped((*block.triangle, *point, *row.values()), MAX_ENTRY / 2)
     flags = _SETTLED * state.settled + _STRAINED * state.strained + _FRESH * state.fresh
     flags += _HINGED * state.hinged + _HAS_LANDMARKS * (packet.landmarks is not None)
+    flags += _READS_ANNEX * packet.reads_annex + _IN_TEAM * packet.in_team
     counts = len(links), len(marks), block is not None, len(block.members) if block else 0, len(row)
-    head = VERSION, d, state.phase, flags, state.alarm, state.remaining, *counts
+    head = (
+        1 if packet.annex is None else VERSION,
+        d,
+        state.phase,
+        flags,
+        state.alarm,
+        state.remaining,
+        *counts,
+    )
     data = _HEADER.pack(*head, packet.session, packet.sequence, packet.stamp) + _body(d, *counts).pack(
         *values
     )
+    data += b"" if packet.annex is None else pack(packet.annex)
     return data + _CHECKSUM.pack(zlib.crc32(data, sender))
 
 
 def decode(payload: bytes, sender: int, dimension: int) -> Packet:
     """The packet in `payload`, with every number finite and in range, or else a `PacketError`."""
-    _, d, phase, flags, alarm, remaining, *counts, session, sequence, stamp = _header(
+    version, d, phase, flags, alarm, remaining, *counts, session, sequence, stamp = _header(
         payload, sender, dimension
     )
     body = _body(d, *counts)
-    if _HEADER.size + body.size + _CHECKSUM.size != len(payload) or phase >= len(_PHASES):
+    end = _HEADER.size + body.size
+    annex = None if version == 1 else unpack(payload[end : -_CHECKSUM.size])
+    whole = end + _CHECKSUM.size == len(payload) if version == 1 else annex is not None
+    if not whole or phase >= len(_PHASES):
         raise PacketError("malformed", f"its header does not describe its {len(payload)} bytes")
     values = body.unpack_from(payload, _HEADER.size)
     if not math.isfinite(sum(values, stamp)):
@@ -83,6 +95,9 @@ def decode(payload: bytes, sender: int, dimension: int) -> Packet:
         dict(zip(keys, zip(distances, ages, sigmas, pushes, leads))),
         dict(zip(mark_keys, zip(paths, mark_ages, direct))) if flags & _HAS_LANDMARKS else None,
         _block(tail, d, counts[3], counts[4], sender) if counts[2] else None,
+        annex,
+        flags & _READS_ANNEX > 0,
+        flags & _IN_TEAM > 0,
     )
 
 
@@ -91,7 +106,7 @@ def _header(payload: bytes, sender: int, dimension: int) -> tuple[Any, ...]:
         raise PacketError("oversized", f"its {len(payload)} bytes are past the limit of {MAX_PACKET_BYTES}")
     if len(payload) < _HEADER.size + _CHECKSUM.size:
         raise PacketError("malformed", f"it has only {len(payload)} bytes")
-    if payload[0] != VERSION:
+    if not 1 <= payload[0] <= VERSION:
         raise PacketError("version", f"its version is {payload[0]}, and ours is {VERSION}")
     if _CHECKSUM.pack(zlib.crc32(payload[: -_CHECKSUM.size], sender)) != payload[-_CHECKSUM.size :]:
         raise PacketError("malformed", "its checksum is wrong, or it is another robot's")

@@ -216,4 +216,5 @@ def test_a_run_with_bodies_has_the_columns_of_a_pose_from_its_first_row(snl, fli
     table = read_trajectories("out.csv")
     assert np.loadtxt("tum/101.tum")[:, 4:].tolist() == table.orientations[table.robot == 0].tolist()
     assert "overwrite the input" in snl(*REPLAY, flag, "more.csv", "-o", "more.csv", status=2).err
-    assert "ranges alone" in snl(*REPLAY, flag, "more.csv", "--decentralized", "-o", "out.csv", status=2).err
+    paper = "--decentralized", "--set", "swarm.solver=am"
+    assert "ranges alone" in snl(*REPLAY, flag, "more.csv", *paper, "-o", "out.csv", status=2).err

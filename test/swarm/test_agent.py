@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from snl_ros.formats.tables import read_positions, read_ranges
-from snl_ros.model import InputError, Positions, Range, Ranges, Settings, Status
+from snl_ros.model import InputError, Odometry, Positions, Range, Ranges, Settings, Status
 from snl_ros.swarm import Agent
 from snl_ros.swarm.packet import SAMPLES, Packet, Phase, State, key_of
 from snl_ros.swarm.peer import Peer
@@ -28,9 +28,9 @@ def hear(agent, time, **others):
     return agent.step(time)
 
 
-def from_neighbour(sequence, session=1, state=None, links=None):
+def from_neighbour(sequence, session=1, state=None, links=None, reads_annex=False):
     packet = Packet(session, sequence, 5000 + sequence / 30, state or State.listening(2), links or {})
-    return encode(packet, key_of("n"))
+    return encode(packet._replace(reads_annex=reads_annex), key_of("n"))
 
 
 @pytest.fixture
@@ -80,6 +80,26 @@ def test_bad_packets_are_dropped_and_counted_and_a_restarted_neighbour_is_taken_
         **{"malformed": 1, "oversized": 1, "non_finite": 1, "stranger": 1},
     }
     assert "from 'n'" in agent.health().warnings["packets"]
+
+
+@pytest.mark.parametrize("has_odometry", [False, True])
+def test_version_2_is_sent_only_once_the_neighbour_reads_it(agent, has_odometry):
+    versions = []
+    for tick in range(1, 25):
+        agent.add_odometry([Odometry("me", tick / 30, (0, 0, 0), (0, 0, 0, 1))] * has_odometry)
+        agent.receive("n", from_neighbour(tick, reads_annex=tick > 12), tick / 30)
+        versions.append(hear(agent, tick / 30, n=2.0).packet[0])
+    assert (set(versions[:12]), set(versions[12:])) == ({1}, {1, 2})
+
+
+def test_input_that_an_agent_cannot_use_is_named(agent):
+    pose = Odometry("tag0", 0, (0, 0, 0), (0, 0, 0, 1))
+    agent.add_odometry([pose])
+    assert "'tag0' but none for 'me'" in agent.health().warnings["unmatched_sensors"]
+    paper = Agent("tag0", Settings().updated({"swarm.solver": "am"}), ANCHORS)
+    paper.add_odometry([pose])
+    assert "takes no odometry" in paper.input_warnings["unused_odometry"]
+    assert paper.health().counts["dropped_unused"] == 1
 
 
 def test_one_packet_with_a_wild_number_does_not_shut_a_neighbour_out(agent):

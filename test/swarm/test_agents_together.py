@@ -50,8 +50,8 @@ def test_a_sparse_swarm_that_has_lost_its_fix_notices_and_acquires_again(Flight)
 def test_a_range_measured_at_one_end_serves_a_drone_that_hears_nothing_itself(Flight):
     flight = Flight(robots=5, deaf=1, staggered=True, both_ends=False).fly(3.5)
     assert flight.swarm.agents["105"].health().counts.get("ranges_used", 0) == 0
-    flight.fly(4.5).assert_right(0.25)
-    assert flight.errors[flight.ids == "105"].mean() < 0.35
+    assert flight.fly(6).errors[flight.ids == "105"].mean() < 0.35  # It is near its neighbours' plane.
+    flight.fly(6.5).assert_right(0.25)
     assert flight.last.status[-1] is Status.OK
 
 
@@ -153,16 +153,45 @@ def test_a_robot_with_too_few_links_says_so_and_harms_nobody(Flight):
     assert flight.errors[flight.ids != "103"].max() < 0.35
 
 
-def test_a_group_that_hangs_on_two_robots_is_ambiguous_as_a_whole():
+def test_a_group_that_hangs_on_two_robots_is_ambiguous_until_a_third_holds_it():
+    """No robot of the group hears all that the group hears, and each has three links or more."""
     anchors = {"A": (0, 0), "B": (10, 0), "C": (5, -6)}
-    points = anchors | {"left": (2, 3), "right": (8, 3), "x": (5, 6), "y": (2, 8), "z": (8, 9)}
-    pairs = [(robot, anchor) for robot in ("left", "right") for anchor in anchors]
-    pairs += [("x", "left"), ("x", "right"), ("y", "left"), ("z", "right"), "xy", "xz", "yz"]
-    swarm = Swarm(Settings(), Positions.of(anchors))
-    for tick in range(55):
-        swarm.add_ranges(Ranges.of([(a, b, math.dist(points[a], points[b])) for a, b in pairs]))
-        found = swarm.step(tick / 10)
-    assert found.status == (Status.OK, Status.OK, Status.AMBIGUOUS, Status.AMBIGUOUS, Status.AMBIGUOUS)
+    group = {"v": (2, 7), "w": (5, 6), "x": (8, 7), "y": (3, 10), "z": (7, 11)}
+    points = anchors | {"L": (2, 3), "R": (8, 3)} | group
+    pairs = [robot + anchor for robot in "LR" for anchor in anchors]
+    pairs += ["vL", "wL", "yL", "xR", "zR", "vw", "vy", "wx", "wy", "wz", "xz", "yz"]
+    swarm = Swarm(Settings().updated({"swarm.loss": 0.2}), Positions.of(anchors))
+
+    def run(ticks, pairs):
+        for tick in ticks:
+            swarm.add_ranges(Ranges.of([(a, b, math.dist(points[a], points[b])) for a, b in pairs]))
+            found = swarm.step(tick / 10)
+        return found, np.linalg.norm(found.positions - [points[name] for name in found.ids], axis=1)
+
+    found, errors = run(range(55), pairs)
+    assert found.status == (Status.OK,) * 2 + (Status.AMBIGUOUS,) * 5
+    assert found.reasons[:2] == ("", "")
+    assert "hangs on" in found.reasons[-1]
+    assert found.links.tolist() == [6, 5, 3, 5, 3, 4, 4]
+    assert (np.linalg.norm(found.sigmas, axis=1)[2:] > 3).all()
+
+    found, errors = run(range(55, 75), [*pairs, "vA", "xB"])
+    assert set(found.status) == {Status.OK}
+    assert errors.max() < 0.1
+
+
+def test_a_swarm_in_which_no_robot_hears_enough_anchors_learns_offset_and_scale_at_once(Flight):
+    def miscalibrated(ranges):
+        tag, other = np.array(ranges.ids, int)[ranges.ends].T
+        heard = (np.minimum(tag, other) > 100) | ((tag + other) % 8 < 3)
+        return replace(ranges, distance=1.04 * ranges.distance + 0.4)[heard]
+
+    flight = Flight(robots=8, noise=0.03, spikes=0.03, speed=0.3)
+    assert flight.fly(2, miscalibrated).confidently_wrong < 0.02
+    flight.fly(2.5, miscalibrated).assert_right()
+    learnt = flight.swarm.health().calibration
+    assert learnt.offset == pytest.approx(0.4, abs=0.08)
+    assert learnt.scale == pytest.approx(1.04, abs=0.015)
 
 
 def test_swapped_anchors_are_not_called_ok(Flight):

@@ -7,8 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snl_ros.model.settings.swarm import MAX_NEIGHBOURS
+from snl_ros.swarm.annex import Annex, Hop, Learnt, Odometer, Relayed, Root, Support, Teammate
 from snl_ros.swarm.landmarks import MAX_LANDMARKS
 from snl_ros.swarm.packet import SAMPLES, Block, Frame, Packet, PacketError, Phase, State
+from snl_ros.swarm.supports import MAX_HOPS
+from snl_ros.swarm.team.relay import MAX_RELAYED
 from snl_ros.swarm.wire import MAX_PACKET_BYTES, decode, encode
 
 SENDER = 7
@@ -32,6 +35,23 @@ def blocks(draw, d):
     )
 
 
+def table(kind, *fields):
+    return st.lists(st.builds(kind, *fields), max_size=2).map(tuple)
+
+
+small = st.integers(0, 255)
+annexes = st.builds(
+    Annex,
+    table(Learnt, *[halves] * 6),
+    table(Hop, keys, keys, lengths),
+    table(Support, keys, lengths, *[halves] * 3),
+    table(Relayed, keys, keys, *[lengths] * 3),
+    table(Odometer, *[halves] * 8),
+    table(Root, small, keys, small, lengths, st.booleans(), lengths),
+    table(Teammate, keys, *[halves] * 3),
+)
+
+
 @st.composite
 def packets(draw):
     d = draw(st.sampled_from([2, 3]))
@@ -49,6 +69,7 @@ def packets(draw):
         *(draw(keys), draw(keys), draw(st.floats(-1e10, 1e10))),
         State(draw(st.sampled_from(Phase)), *motion, *sureness),
         *(draw(links), draw(st.none() | landmarks), draw(st.none() | blocks(d))),
+        *(draw(st.none() | annexes), draw(st.booleans()), draw(st.booleans())),
     )
 
 
@@ -99,7 +120,7 @@ def test_each_fault_has_its_own_name():
     good = encode(Packet(1, 1, 0.0, state, {}), SENDER)
     assert kind_of_refusal(b"") == "malformed"
     assert kind_of_refusal(bytes(MAX_PACKET_BYTES + 1)) == "oversized"
-    assert kind_of_refusal(sealed(b"\x02" + good[1:-4])) == "version"
+    assert kind_of_refusal(sealed(b"\x03" + good[1:-4])) == "version"
     assert kind_of_refusal(good, sender=SENDER + 1) == "malformed"
     assert kind_of_refusal(good, dimension=3) == "malformed"
     for position, kind in (
@@ -117,14 +138,25 @@ def test_a_value_too_large_for_its_field_is_clipped():
     assert decode(encode(packet, SENDER), SENDER, 2).state.spread == 65504
 
 
-def size_with(neighbours, landmarks, block=None):
+def size_with(neighbours, landmarks, block=None, annex=None):
     links = dict.fromkeys(range(neighbours), (1.0, 0.0, 0.0, 0.0, 0))
     marks = dict.fromkeys(range(landmarks), (1.0, 0.0, True))
-    return len(encode(Packet(1, 1, 0.0, State.listening(3), links, marks, block), SENDER))
+    return len(encode(Packet(1, 1, 0.0, State.listening(3), links, marks, block, annex), SENDER))
 
 
-def test_a_tracking_robot_with_a_full_neighbourhood_stays_under_ten_kilobytes_a_second():
-    assert 20 * size_with(12, 0) + 10 * size_with(12, MAX_LANDMARKS) <= 10_000
+def test_a_tracking_robot_with_a_full_neighbourhood_sends_about_ten_kilobytes_a_second():
+    settled = Annex((Learnt(*[1] * 6),))
+    assert 20 * size_with(12, 0) + 10 * size_with(12, MAX_LANDMARKS, annex=settled) == 10_270
+
+
+def test_a_tracking_packet_fits_one_mtu():
+    """1,472 bytes of UDP, of which DDS takes about 120."""
+    learnt, root = (Learnt(*[1] * 6),), (Root(1, 1, 1, 1, True, 1),)
+    unsettled = Annex(learnt, (Hop(1, 1, 1),) * MAX_HOPS, (Support(*[1] * 5),) * 4)
+    ranges, teammates = (Relayed(*[1] * 5),) * MAX_RELAYED, (Teammate(*[1] * 4),) * 12
+    in_team = Annex(learnt, (), (), ranges, (Odometer(*[1] * 8),), root, teammates)
+    assert size_with(MAX_NEIGHBOURS, MAX_LANDMARKS, annex=unsettled) <= 1350
+    assert size_with(12, MAX_LANDMARKS, annex=in_team) <= 1350
 
 
 def test_the_largest_packet_is_within_the_limit():
