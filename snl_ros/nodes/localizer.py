@@ -27,7 +27,7 @@ POLL_PERIOD_S = 0.05
 """Inputs are also read between ticks, where those may be further apart, so that no queue overflows."""
 
 BACKLOG_S = 0.15
-"""After two ticks in a row overran by this, the next takes no ranges from further back."""
+"""After two ticks in a row overran by this, the next takes no measurements from further back."""
 
 
 class Localizer(EstimatingNode):
@@ -101,7 +101,7 @@ class Localizer(EstimatingNode):
         self.counts["ticks"] += 1
 
     def _without_backlog(self, readings: Readings) -> Readings:
-        """`auto` works through every range, so one slow tick would make the next slower, without end."""
+        """`auto` works through all it gets, so one slow tick would make the next slower, without end."""
         span, kept = 1 / self.settings.rate + BACKLOG_S, {}
         if self.settings.solver != "auto" or min(self._pacing.durations) < span:
             return readings
@@ -109,6 +109,11 @@ class Localizer(EstimatingNode):
             if rows := getattr(readings, name):
                 kept[name] = rows[rows.time > rows.time.max() - span]
                 self.counts["ranges_shed"] += len(rows) - len(kept[name])
+        for name in ("odometry", "imu"):
+            if samples := getattr(readings, name):
+                oldest = max(sample.time for sample in samples) - span
+                kept[name] = tuple(sample for sample in samples if sample.time > oldest)
+                self.counts["samples_shed"] += len(samples) - len(kept[name])
         return replace(readings, **kept)
 
     def _reconfigure(self, changes: dict[str, Any]) -> None:

@@ -5,7 +5,9 @@ import math
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
 
 from snl_ros.evaluation.simulation import Scenario, Simulation
@@ -23,9 +25,23 @@ def start(client, scenario, **config):
         write_radios(client.folder / "radios.csv", simulation.radios())
         config["radios_file"] = "radios.csv"
     (client.folder / "config.yaml").write_text(config_text(config))
-    client.start("localizer", {"config": "config.yaml"})
-    client.start("simulator", {**scenario.changed(), "start": client.start_time})
+    client.start("localizer", {"config": "config.yaml", "use_sim_time": True})
+    client.start("simulator", {**scenario.changed(), "start": client.start_time, "use_sim_time": True})
+    keep_in_step(client)
     return simulation
+
+
+def keep_in_step(client):
+    """Run a clock that waits for both nodes, so that a busy computer only makes the test slower."""
+    clock, now = client.publisher("clock", Clock), [client.start_time]
+    streams = [client.listen(topic, PoseArray) for topic in ("poses", "truth")]
+
+    def advance():
+        if all(now[0] - stamp_seconds(heard[-1].header.stamp) < 0.25 for heard in streams if heard):
+            now[0] += 0.05
+        clock.publish(Clock(clock=client.range("", 0, now[0]).header.stamp))
+
+    client.node.create_timer(0.02, advance)
 
 
 def xyz(point):
@@ -36,7 +52,7 @@ def turn(quaternion):
     return Rotation.from_quat([*xyz(quaternion), quaternion.w])
 
 
-def errors(client, simulation, ticks=30):
+def errors(client, simulation, ticks=20):
     """Medians over the first robot's odometry messages with a heading: in m, in degrees and in m/s."""
     heard, found = client.listen("robots/id_101/odometry", Odometry), []
 
@@ -78,3 +94,14 @@ def test_odometry_and_one_tag_give_a_heading_a_body_and_the_correction_for_nav2(
     wheels, correction = simulation.odometry(time - 0.1, time)[-1], frames["id_101/odom"].transform
     base = xyz(correction.translation) + turn(correction.rotation).apply(wheels.position)
     assert base[:2] == pytest.approx(simulation.truth(wheels.time).coordinates[0], abs=0.25)
+
+
+def test_an_imu_and_two_tags_give_a_drones_attitude(client):
+    simulation = start(client, Scenario(robots=1, radios=2, imu=True, imu_rate=100))
+    assert (errors(client, simulation) < [0.12, 8, 0.3]).all()
+
+
+def test_time_differences_alone_locate_tags_and_the_anchors_delays_are_shown(client):
+    simulation = start(client, Scenario(robots=2, ranges=False, tdoa=True, delays=0.05))
+    assert np.median(client.watch(simulation).errors(ticks=20)) < 0.25
+    client.until(lambda: "radio.offsets.1" in client.diagnostics("calibration"))

@@ -5,7 +5,8 @@ import pytest
 from sensor_msgs.msg import Range
 from std_srvs.srv import Trigger
 
-from snl_ros.model import SolverError
+from snl_ros.formats.inputs import Readings
+from snl_ros.model import Imu, Ranges, SolverError
 from snl_ros.nodes.diagnostics import FAILURE
 from snl_ros.nodes.localizer import Localizer
 
@@ -44,6 +45,15 @@ def test_a_tracker_that_falls_behind_gets_only_the_newest_ranges(client, localiz
     client.until(lambda: len(spans) > 4 and "backlog" in reported)
     assert max(spans[3:]) < 0.2
     assert "ranges were shed" in reported["backlog"]
+
+
+def test_a_tracker_that_falls_behind_gets_only_the_newest_imu_samples_too(localizer):
+    samples = tuple(Imu("a", number / 100, (0, 0, 9.81), (0, 0, 0)) for number in range(300))
+    readings = Readings(Ranges.of([]), imu=samples)
+    assert localizer._without_backlog(readings).imu == samples
+    localizer._pacing.durations = 3.0, 3.0
+    assert localizer._without_backlog(readings).imu == samples[-19:]
+    assert localizer.counts["samples_shed"] == 281
 
 
 def test_nothing_is_saved_before_anything_is_learnt(client, localizer):
