@@ -211,6 +211,11 @@ class Reinitialiser:
             estimates.covariances[there],
         )
         nodes.verdict_level[robots] = (estimates.horizontal_ok & (causes == status.UNCONFIRMED))[there]
+        there &= ~(
+            (nodes.framed & ~nodes.astray)[rows]
+            & nodes.adrift[rows]
+            & ~np.isin(causes, (status.OK, status.UNCONFIRMED))
+        )
         if not (restart := there & finding.restart).any():
             return
         if finding.case.whole and 2 * np.count_nonzero(restart) > len(restart):

@@ -34,6 +34,8 @@ class NodeTable(Nodes):
     """They have done so for more than an instant, so its track is given up."""
     adrift: Bools = column(False)
     """Its group hears too few anchors."""
+    framed: Bools = column(False)
+    """Its pose is settled in its team's own frame, which one instant's ranges cannot better."""
     twin_until: Floats = column(-np.inf)
     twin_m: Floats = column(0.0)
     """Until when a second tag with its id is suspected, and how far away."""

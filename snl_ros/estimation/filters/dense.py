@@ -68,6 +68,11 @@ class DenseFilter:
         self._fresh |= {*network.nodes.serial[robots].tolist(), *network.links.serial[touched].tolist()}
         self._vague = True
 
+    def trust_starts(self) -> None:
+        """What was just admitted comes from more than one instant's ranges, so try no rivals to it."""
+        self._arrange()
+        self._newborn, self._former = False, None
+
     def _arrange(self) -> None:
         """Follow the network: what is new enters with its prior, and what is gone leaves."""
         network, old = self._network, getattr(self, "team", None)
