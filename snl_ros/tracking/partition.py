@@ -67,8 +67,10 @@ class Partition:
     def admit(self, robots: Ints) -> None:
         """Start bodies again in the filters that they have, from what their process models now hold."""
         numbers = self._graph.nodes.filter[robots]
-        for number in np.unique(numbers).tolist():
-            self.filters[number].admit(robots[numbers == number])
+        for each in self.dense:
+            if each.number in numbers:
+                each.admit(robots[numbers == each.number])
+                each.trust_starts()
 
     def predict(self, time: float) -> None:
         for each in self.filters.values():

@@ -107,6 +107,7 @@ def predict(graph: Graph, radio: RadioModel, time: float) -> Prediction:
         mean[:, :d] = mean[:, :d].clip(*graph.bounds.T)
     links = graph.degrees(graph.live(time))[rows]
     cause[placed & (links == 0) & ~nodes.dead_reckons[rows]] = status.SILENT
+    cause[(links == 0) & (cause == status.FEW_LINKS)] = status.AGED
     cause[graph.lost(time)[rows]] = status.LOST
     too_wide = np.where(trace(rivals) > graph.max_sigma**2 / 2, status.RIVALS, status.WIDE)
     too_wide[time - nodes.heard[rows] > FRESH_S] = status.AGED

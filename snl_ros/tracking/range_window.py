@@ -13,7 +13,7 @@ from ..estimation.motion.odometer import KEPT_S
 from ..estimation.motion.odometry import ERROR_SIGMAS, FIRST_LEVELS, JUMP_SIGMA_M, JUMP_SIGMA_RAD
 from ..estimation.motion.turning import FIRST_TURN_SIGMA, Turning
 from ..estimation.network import Table
-from ..estimation.pose_fit import Sightings
+from ..estimation.pose_problem import Sightings
 from ..estimation.radio import HEIGHTS, OFFSET_SIGMA_M, SCALE_SIGMA, RadioModel
 from ..model import Bools, Floats, Ints
 from .graph import Graph
@@ -46,14 +46,22 @@ class _Rows(Table):
     """(m, 2): the frame in which it held, or −1."""
 
 
+def level_body(graph: Graph, row: int) -> Turning | None:
+    """A robot's process model, if a fit can start it. One with an IMU finds its heading by itself."""
+    body = graph.bodies.get(graph.nodes.serial[row])
+    return body if isinstance(body, Turning) and body.joins_teams else None
+
+
 class RangeWindow:
     def __init__(self, graph: Graph, radio: RadioModel) -> None:
         self._graph, self._radio = graph, radio
         self._parts: deque[_Rows] = deque()
         self._count = 0
+        self.calibrated = False
+        """A robot has been fixed, so what the site has learnt of the radios is no wrong track's doing."""
 
     @property
-    def range_variance(self) -> float:
+    def link_variance(self) -> float:
         return self._radio.wander.variance + DELAY_SIGMA_M**2
 
     def record(self, batch: RangeBatch, wanted: Bools, frames: Ints) -> None:
@@ -67,8 +75,9 @@ class RangeWindow:
         ahead = np.where(then > -np.inf, time[:, None] - then, 0.0)
         points = mean[..., :d] + ahead[..., None] * mean[..., d:] + nodes.lever[radios]
         spread = trace(nodes.covariance[:, :d, :d] + nodes.shared) + nodes.anchor_variance.sum(axis=1)
+        spread = spread[owners] + trace(nodes.covariance[:, d:, d:])[owners] * ahead**2
         measured = time, batch.distance[kept], batch.sigma[kept]
-        self._parts.append(_Rows(*measured, nodes.serial[radios], points, spread[owners] / d, frames[owners]))
+        self._parts.append(_Rows(*measured, nodes.serial[radios], points, spread / d, frames[owners]))
         self._count += len(time)
         while self._parts[0].time[-1] < time[-1] - KEPT_S or self._count - len(time) > MAX_KEPT_ROWS:
             self._count -= len(self._parts.popleft().time)
@@ -82,7 +91,7 @@ class RangeWindow:
     ) -> tuple[Sightings, Ints] | None:
         """The ranges among `robots`, and from them to what was settled in `frame`; and the robots that these
         name, in the same order. A robot that is no body is taken to stand still."""
-        graph, nodes = self._graph, self._graph.nodes
+        nodes = self._graph.nodes
         parts = [vars(part).values() for part in self._parts if part.time[-1] >= since]
         if not parts:
             return None
@@ -94,11 +103,17 @@ class RangeWindow:
         bodies = number[nodes.owner[radios]]
         oldest = np.array([self._oldest(row, since, now) for row in robots.tolist()] + [since])
         usable = (nodes.serial[radios] == rows.radios) & (rows.time[:, None] >= oldest[bodies])
-        usable &= (bodies >= 0) | (rows.frames == (-2 if frame is None else frame))
+        known = (bodies >= 0) | (rows.frames == (-2 if frame is None else frame))
+        usable &= known | self._retraces(frame, now)[nodes.owner[radios]]
         kept = np.flatnonzero(usable.all(axis=1) & (bodies >= 0).any(axis=1))
         kept = np.sort(np.random.default_rng(0).permutation(kept)[:MAX_ROWS])
-        rows, radios, bodies = rows.take(kept), radios[kept], bodies[kept]
+        rows, radios, bodies, known = rows.take(kept), radios[kept], bodies[kept], known[kept]
 
+        for row in np.unique(nodes.owner[radios[~known]]).tolist():
+            mine = ~known & (nodes.owner[radios] == row)
+            rows.points[mine], rows.spread[mine] = self._retraced(
+                row, nodes.arm[radios[mine]], rows.time[mine.nonzero()[0]], now
+            )
         modes = np.zeros((*bodies.shape, len(ERROR_SIGMAS)), complex)
         for body in np.unique(bodies[bodies >= 0]).tolist():
             mine = bodies == body
@@ -109,11 +124,32 @@ class RangeWindow:
             return None
         named = np.unique(bodies[kept][bodies[kept] >= 0])
         bodies = np.where(bodies < 0, -1, named.searchsorted(bodies))[kept]
-        return self._corrected(graph, rows.take(kept), radios[kept], bodies, modes[kept]), robots[named]
+        return self._corrected(rows.take(kept), radios[kept], bodies, modes[kept]), robots[named]
 
     def _oldest(self, row: int, since: float, now: float) -> float:
         body = self._graph.bodies.get(self._graph.nodes.serial[row])
         return since if body is None or body.heard > now - INSTANT_S else max(since, now - INSTANT_S)
+
+    def _retraces(self, frame: int | None, now: float) -> Bools:
+        """The bodies whose odometry tells where in `frame` they were before they were settled in it."""
+        graph, found = self._graph, np.zeros(len(self._graph.ids), bool)
+        for row in np.flatnonzero(graph.nodes.dead_reckons).tolist() if frame is not None else ():
+            found[row] = (
+                (body := level_body(graph, row)) is not None
+                and body.frame == frame
+                and body.dead_reckons(now)
+            )
+        return found
+
+    def _retraced(self, row: int, arms: Floats, times: Floats, now: float) -> tuple[Floats, Floats]:
+        """Points in the frame of such a body, and their variance."""
+        nodes, d, body = self._graph.nodes, self._graph.dimension, level_body(self._graph, row)
+        assert body is not None
+        (points, modes, spread), (yaw, sigma) = self._antennas(row, arms, times, now), body.yaw()
+        flat = (points[:, 0] + 1j * points[:, 1]) * np.exp(1j * yaw)
+        points[:, 0], points[:, 1] = flat.real, flat.imag
+        spread += (np.square(np.abs(modes)).sum(axis=1) + np.square(sigma * np.abs(flat))) / 2
+        return points + nodes.mean[row, :d], spread + trace(nodes.covariance[row, :d, :d]) / d
 
     def _antennas(self, row: int, arms: Floats, times: Floats, now: float) -> tuple[Floats, Floats, Floats]:
         """Points in the robot's present axes, their modes, and the variance that is left."""
@@ -134,13 +170,11 @@ class RangeWindow:
         points = np.column_stack([flat.real, flat.imag, trail.z + arms[:, 2]])
         return points[:, :d], np.column_stack([trail.flat, trail.bends]) * ERROR_SIGMAS, spread
 
-    def _corrected(self, graph: Graph, rows: _Rows, radios: Ints, bodies: Ints, modes: Floats) -> Sightings:
-        """By what the site knows of the radios. A track that may be wrong has shaped that, so what the
-        settings say comes first where there are no anchors."""
-        nodes, radio = graph.nodes, self._radio
+    def _corrected(self, rows: _Rows, radios: Ints, bodies: Ints, modes: Floats) -> Sightings:
+        graph, nodes, radio = self._graph, self._graph.nodes, self._radio
         anchored = np.count_nonzero(nodes.anchor) >= 2
         mean, variances = radio.common, radio.common_covariance.diagonal()
-        if not nodes.fixed.any():
+        if not self.calibrated:
             mean, variances = radio.guess, radio.prior(OFFSET_SIGMA_M, SCALE_SIGMA * anchored, HEIGHTS[-1][1])
         distance = (rows.distance - mean[0] - nodes.delay[radios].sum(axis=1)) / mean[1]
         common = np.column_stack([np.ones(len(distance)), distance]) * np.sqrt(variances[:2])
@@ -153,7 +187,7 @@ class RangeWindow:
             tilt = variances[2] * np.square(side * lift / np.maximum(distance, 1))
 
         white = radio.variance(radio.ranges, rows.sigma)
-        lasting = self.range_variance + rows.spread.sum(axis=1) + tilt
+        lasting = self.link_variance + rows.spread.sum(axis=1) + tilt
         keys = np.column_stack([radios, (rows.time - rows.time.max()) // LASTING_S])
         _, stretch, alike = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
         share = (white + lasting) / (white + lasting * alike[stretch.ravel()])

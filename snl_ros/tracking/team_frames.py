@@ -17,47 +17,31 @@ from ..estimation.filters.base import Batch
 from ..estimation.measurements.range import RangeBatch
 from ..estimation.motion.body import MAX_HEADING_SIGMA
 from ..estimation.motion.odometer import KEPT_S
-from ..estimation.motion.odometry import ERROR_SIGMAS
 from ..estimation.motion.turning import LEFT_MAP, MAP, Turning
 from ..estimation.pose_fit import PoseFit, fit_poses
 from ..estimation.radio import RadioModel
-from ..model import Bools, Floats, Ints
-from ..solvers.geometry import rigid_fit
+from ..model import Bools, Ints
 from . import status
 from .graph import Graph
 from .partition import Partition
-from .range_window import RangeWindow
+from .pose_starts import POOR_MISFIT, PoseStarts
+from .range_window import RangeWindow, level_body
 from .reinitialisation import Reinitialiser
 
 LOOK_S = 0.24
-PAUSE_RANGE_S, PAUSE_GROWTH = (0.45, 3.0), 1.15
+PAUSE_RANGE_S, PAUSE_GROWTH = (0.45, 3.0), 1.1
 """Between two fits of a group that stays in doubt."""
 
-CHECK_S = 1.5
-"""For each robot of a team, between two checks of its filter."""
+PAIR_CHECK_S, CHECK_S = 3.0, 20.0
+"""Between two checks of a team's filter. In a team of three or more, the ranges contradict a wrong one."""
 
 WINDOWS_S = (KEPT_S, 12.0, 4.0)
 """The shorter ones are tried in turn after a poor fit, since wheels may have slipped."""
 
-POOR_MISFIT, MAX_MISFIT = 2.0, 9.0
+MAX_MISFIT = 9.0
 
 MAX_FITTED = 6
 """Bodies in one fit. The rest of a team join these, so the cost grows with their number and no faster."""
-
-SETTLED_RAD = math.radians(9)
-"""The sigma of a heading or a bearing from which a filter can go on."""
-
-NEAREST_M = 1.5
-"""A bearing is judged as if from no nearer."""
-
-CAUTION = 2.0
-"""Widens a fit's variances, since the filter takes each robot's as independent of the others'."""
-
-APART_SIGMAS = 3.5
-"""A filter that is this far from a settled fit has gone astray."""
-
-CARRIED_SIGMA_M = 0.5
-"""Of a robot that was moved along with the fitted ones."""
 
 _IN_DOUBT = (status.FEW_LINKS, status.WIDE, status.NO_FRAME, status.MIRRORED, status.UNCONFIRMED)
 
@@ -71,8 +55,9 @@ class _Schedule:
 
 class TeamFrames:
     def __init__(self, graph: Graph, radio: RadioModel, partition: Partition, starter: Reinitialiser) -> None:
-        self._graph, self._radio, self._partition, self._starter = graph, radio, partition, starter
+        self._graph, self._partition = graph, partition
         self._window = RangeWindow(graph, radio)
+        self._starts = PoseStarts(graph, radio, partition, starter, self._window)
         self._version, self._look_at, self._now = -1, -math.inf, -math.inf
         self._bodies: dict[int, Turning] = {}
         """By row, those that are not fixed."""
@@ -93,7 +78,8 @@ class TeamFrames:
             return False
         self._window.record(batches[0], self._wanted, self._frames)
         if look and self._look():
-            self._version = -1
+            self._schedules = {key: each for key, each in self._schedules.items() if key[0] == "map"}
+            self._take_stock()
             return True
         return False
 
@@ -101,8 +87,9 @@ class TeamFrames:
         graph, nodes = self._graph, self._graph.nodes
         self._frames = np.where((nodes.anchor & ~nodes.excluded) | (nodes.fixed & nodes.placed), MAP, -1)
         self._bodies, self._version, links = {}, graph.version, graph.degrees(graph.links.usable)
-        for row, body in zip(nodes.serial.searchsorted(list(graph.bodies)).tolist(), graph.bodies.values()):
-            if not (isinstance(body, Turning) and body.joins_teams and nodes.placed[row]):
+        self._window.calibrated |= bool(nodes.fixed.any())
+        for row in nodes.serial.searchsorted(list(graph.bodies)).tolist():
+            if (body := level_body(graph, row)) is None or not nodes.placed[row]:
                 continue
             if body.yaw()[1] > 2 * MAX_HEADING_SIGMA or not (nodes.fixed[row] or nodes.adrift[row]):
                 body.frame = None
@@ -112,7 +99,8 @@ class TeamFrames:
             body.unframed, body.one_link = body.unframed and adrift, adrift and bool(links[row] < 2)
             if not nodes.fixed[row]:
                 self._bodies[row], self._frames[row] = body, -1 if body.frame is None else body.frame
-        self._wanted = np.isin(np.arange(len(graph.ids)), list(self._bodies))
+        self._wanted = np.zeros(len(graph.ids), bool)
+        self._wanted[list(self._bodies)], nodes.framed = True, self._frames > MAP
 
     def _look(self) -> bool:
         graph, nodes = self._graph, self._graph.nodes
@@ -153,7 +141,7 @@ class TeamFrames:
         centre = np.argmax(np.bincount(ends.ravel(), minlength=len(chosen)) * chosen)
         robots = np.append(self._nearest(chosen, np.array([centre]), ends), posts)
         found = self._fit("found" if frame is None else "check", robots, None) if len(robots) > 1 else None
-        return found is not None and self._found(*found, members, frame)
+        return found is not None and self._starts.found(*found, members, frame is not None, self._now)
 
     def _nearest(self, among: Bools, seeds: Ints, ends: Ints) -> Ints:
         """Those with the most links to `seeds` and to each other."""
@@ -171,111 +159,25 @@ class TeamFrames:
         graph, now = self._graph, self._now
         if not len(robots):
             return None
-        first = now + CHECK_S * len(robots) if kind == "check" else now
+        first = now + (kind == "check") * (CHECK_S if len(robots) > 2 else PAIR_CHECK_S)
         schedule = self._schedules.setdefault((kind, graph.nodes.serial[robots[0]]), _Schedule(first))
         if now < schedule.due:
             return None
         schedule.due = max(first, now + schedule.pause)
+        self._partition.predict(now)
         if (found := self._window.sightings(robots, frame, now - WINDOWS_S[schedule.window], now)) is None:
             return None
         seen, robots = found
         if not seen.show_poses(floating=frame is None):
             return None
-        self._partition.predict(now)
         yaws = [self._bodies[row].yaw()[0] if row in self._bodies else 0.0 for row in robots.tolist()]
         heights = np.where(graph.has_altitude(now)[robots, None], graph.nodes.altitude[robots, :2], np.nan)
         bounds = graph.bounds if frame == MAP else None
-        fit = fit_poses(seen, np.column_stack([graph.positions[robots], yaws]), heights, bounds)
+        fit = fit_poses(seen, np.column_stack([graph.positions[robots], yaws]), heights, bounds, frame != MAP)
         schedule.pause = min(PAUSE_GROWTH * schedule.pause, PAUSE_RANGE_S[1])
         schedule.window = (schedule.window + 1) % len(WINDOWS_S) if fit.misfit > POOR_MISFIT else 0
         return (robots, fit) if fit.misfit < MAX_MISFIT else None
 
     def _join(self, kind: str, robots: Ints, frame: int) -> bool:
-        """Fit `robots` to what is settled in `frame`."""
-        if (found := self._fit(kind, robots, frame)) is None:
-            return False
-        (robots, fit), graph, nodes = found, self._graph, self._graph.nodes
-        sure = fit.position_sigmas < min(
-            SETTLED_RAD * fit.reach, graph.max_sigma / 3 if frame == MAP else math.inf
-        )
-        if kind == "post":
-            moved = np.linalg.norm(fit.poses[:, :2] - graph.positions[robots, :2], axis=1)
-            sure &= (moved > APART_SIGMAS * fit.position_sigmas + CARRIED_SIGMA_M) & (
-                fit.misfit < POOR_MISFIT
-            )
-        else:
-            sure &= fit.yaw_sigmas < SETTLED_RAD
-        if frame == MAP:
-            sure &= fit.misfit < POOR_MISFIT
-        if not sure.any():
-            return False
-        covariances = np.einsum("aiaj->aij", fit.covariance)[sure]
-        self._start(robots[sure], fit.poses[sure], fit.errors[sure], covariances, frame)
-        if frame == MAP:
-            nodes.fixed[robots[sure]], nodes.verdict[robots[sure]] = True, status.OK
-        return True
-
-    def _found(self, robots: Ints, fit: PoseFit, members: Bools, frame: int | None) -> bool:
-        """Give the team `members` a new frame, if the fit of some of them settles one that it lacks."""
-        graph, d = self._graph, self._graph.dimension
-        distances = np.linalg.norm(fit.poses[:, :2], axis=1)
-        sure = fit.position_sigmas < SETTLED_RAD * np.maximum(distances, NEAREST_M)
-        posts = graph.nodes.anchor[robots]
-        headed = (fit.yaw_sigmas < SETTLED_RAD)[sure] & ~posts[sure]
-        # Three hold the others' side. A body that stands still can show no heading, and is not waited for.
-        enough = sure.sum() >= max(min(len(sure), 3), 2) and headed.sum() >= min(fit.turns.sum(), 2)
-        if not (enough and sure[posts].all()):
-            return False
-        robots, posts, before = robots[sure], posts[sure], graph.positions[robots[sure]]
-        # The frame stays where it was, as nearly as a turn and a shift allow.
-        rotation, shift = rigid_fit(fit.poses[sure, :2], before[:, :2], reflect=False)
-        fit = fit.moved(math.atan2(rotation[0, 1], rotation[0, 0]), shift)
-        poses, covariances = fit.poses[sure], fit.own_covariances(sure)
-        if not graph.has_altitude(self._now)[robots].any():
-            poses[:, 2:d] += (before - poses[:, :d])[:, 2:].mean(axis=0)
-        poses[:, :d] += (before - poses[:, :d])[posts].sum(axis=0)
-        if frame is not None and self._agrees(robots[headed], poses[headed], covariances[headed]):
-            return False
-
-        if members.sum() == graph.nodes.placed.sum() and len(robots) <= d + 1 and not posts.any():
-            # So few links say nothing of the radios until the frame is right.
-            self._radio.settled = False
-            graph.forget_delays()
-        others = members.copy()
-        others[robots[headed]] = False
-        rotation, shift = rigid_fit(before, poses[:, :d])
-        carried = graph.positions @ rotation + shift
-        carried[robots] = poses[:, :d]
-        if others.any():
-            variance = np.full(others.sum(), CARRIED_SIGMA_M**2)
-            self._starter.restart(np.flatnonzero(others), carried[others], variance, self._now)
-        for row in np.flatnonzero(members & self._wanted).tolist():
-            self._bodies[row].unframed = False
-        frame = LEFT_MAP + 1 + int(graph.new_serials(1)[0])
-        self._start(robots[headed], poses[headed], fit.errors[sure][headed], covariances[headed], frame)
-        return True
-
-    def _agrees(self, robots: Ints, poses: Floats, covariances: Floats) -> bool:
-        """Whether the filter has the headings that a fit in its frame has."""
-        for row, pose, covariance in zip(robots.tolist(), poses, covariances):
-            (yaw, sigma), d = self._bodies[row].yaw(), len(pose) - 1
-            allowed = APART_SIGMAS * math.sqrt(sigma**2 + covariance[d, d]) + SETTLED_RAD
-            if self._bodies[row].frame is not None and abs(math.remainder(yaw - pose[d], math.tau)) > allowed:
-                return False
-        return True
-
-    def _start(self, robots: Ints, poses: Floats, errors: Floats, covariances: Floats, frame: int) -> None:
-        """`errors` and their part of `covariances` are in sigmas."""
-        d, units = self._graph.dimension, np.append(np.ones(poses.shape[1]), ERROR_SIGMAS)
-        covariances = covariances * np.outer(units, units)
-        covariances[:, : d + 1, : d + 1] *= CAUTION
-        covariances[:, :d, :d] += self._window.range_variance * np.eye(d)
-        self._starter.restart(
-            robots, poses[:, :d], np.einsum("rii->r", covariances[:, :d, :d]) / d, self._now
-        )
-        for row, pose, error, covariance in zip(robots.tolist(), poses, errors * ERROR_SIGMAS, covariances):
-            if (body := self._bodies.get(row)) is not None:
-                body.start(pose, error, covariance, self._graph.nodes.agility[row], self._now)
-                body.frame, body.unframed = frame, False
-        self._partition.admit(robots)
-        self._schedules = {key: each for key, each in self._schedules.items() if key[0] == "map"}
+        found = self._fit(kind, robots, frame)
+        return found is not None and self._starts.join(*found, frame, self._now)
