@@ -79,8 +79,8 @@ def fit_poses(
     horizontal: bool = False,
 ) -> PoseFit:
     """`guess` (n, d + 1) is one of the starts, and may hold NaN. In 3-D, `heights` (n, 2) are measured ones
-    with their sigmas, or NaN. Minima outside `bounds` (d, 2) are ignored. With `horizontal`, or with no end in
-    the map, minima that differ only in height count as one."""
+    with their sigmas, or NaN. Minima outside `bounds` (d, 2) are ignored. With `horizontal`, or with no end
+    in the map, minima that differ only in height count as one."""
     count, random = len(guess), np.random.default_rng(0)
     extents = seen.extents()[:-1]
     fine = PoseProblem(seen, extents, heights, horizontal)
