@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -86,32 +86,45 @@ class Trial:
 
 def run(quick: bool) -> Iterator[str]:
     yield "### López: the descents (Tables 7.1 and 7.2)"
-    yield _descents(DESCENT_SHAPES[:2] if quick else DESCENT_SHAPES * 7)
+    shapes = DESCENT_SHAPES[: 2 if quick else None]
+    yield from_sdp(shapes * (1 if quick else 3))
+    yield from_rank_one(shapes * (1 if quick else 7), list(DESCENTS)[:2])
+    yield from_rank_one(shapes, list(DESCENTS)[2:])
     yield "### López: the whole procedure (Table 7.3)"
     header = ["n, m, rr, nf", "SDP2, thesis", "SDP2, ours", "Curvature, thesis", "`rank_one`"]
     header += ["Its median (range)", "From `auto`", "RMSD, `rank_one`", "RMSD, `auto`", "Seconds, `rank_one`"]
     yield table(
-        header, (_row(shape, 3 if quick else 10) for shape in list(TABLE_7_3)[: 2 if quick else None])
+        header, (_row(shape, 3 if quick else 20) for shape in list(TABLE_7_3)[: 2 if quick else None])
     )
 
 
-def _descents(shapes: list[Shape]) -> str:
-    results: dict[str, list[tuple[float, float, float, int]]] = {name: [] for name in DESCENTS}
-    for seed, shape in enumerate(shapes):
-        trial = Trial(shape, seed)
-        own = [trial.solve("rank_one", descent="none", start=start) for start in ("printed", "nearest")]
-        starts = trial.solve("sdp"), *own
-        for name, (options, *_) in DESCENTS.items():
-            ends = [trial.descend(start.positions, **options) for start in starts]
-            from_sdp, printed, nearest = map(trial.accuracy, ends)
-            results[name].append((from_sdp, printed, min(printed, nearest), ends[1].iterations))
+def from_sdp(shapes: list[Shape]) -> str:
+    """Table 7.1."""
+    trials = [Trial(shape, seed) for seed, shape in enumerate(shapes)]
+    starts = [trial.solve("sdp").positions for trial in trials]
     rows = []
-    for name, (_, table_7_1, table_7_2) in DESCENTS.items():
-        sdp, printed, both, steps = np.transpose(results[name])
-        means = table_7_1, sdp.mean(), table_7_2, printed.mean(), both.mean()
-        rows.append([name, *means, spread(both.round(3) + 0), int(np.median(steps))])
-    header = ["Descent", "From `sdp`, thesis", "ours", "From the rank 1 start, thesis", "ours, as printed"]
-    return table([*header, "ours, both starts", "Its median (range)", "Median steps"], rows)
+    for name, (options, thesis, _) in DESCENTS.items():
+        found = [trial.accuracy(trial.descend(start, **options)) for trial, start in zip(trials, starts)]
+        rows.append([name, thesis, np.mean(found)])
+    return table(["Descent", "Thesis", "Ours"], rows)
+
+
+def from_rank_one(shapes: list[Shape], descents: Iterable[str]) -> str:
+    """Table 7.2."""
+    results: dict[str, list[tuple[float, float, int]]] = {name: [] for name in descents}
+    for seed, shape in enumerate(shapes, 1000):
+        trial = Trial(shape, seed)
+        starts = [trial.solve("rank_one", descent="none", start=start) for start in ("printed", "nearest")]
+        for name, found in results.items():
+            printed, nearest = (trial.descend(start.positions, **DESCENTS[name][0]) for start in starts)
+            found.append((trial.accuracy(printed), trial.accuracy(nearest), printed.iterations))
+    rows = []
+    for name, found in results.items():
+        printed, nearest, steps = np.transpose(found)
+        both = np.minimum(printed, nearest)
+        means = DESCENTS[name][2], printed.mean(), nearest.mean(), both.mean()
+        rows.append([name, len(shapes), *means, spread(both.round(3) + 0), int(np.median(steps))])
+    return table(["Descent", "Networks", "Thesis", "λ", "√λ", "Both", "Its median (range)", "Steps"], rows)
 
 
 def _row(shape: Shape, draws: int) -> list[Any]:

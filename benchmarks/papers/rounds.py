@@ -21,7 +21,7 @@ WIDTH_M = 10.0
 NEAR = 0.01
 """Share of the width within which every robot must come to `node_sdp`, and stay to the end."""
 
-ITERATIONS = {"splitting": 400, "admm": 120, "am": 115}
+ITERATIONS = {"splitting": 320, "admm": 60, "am": 110}
 SHARED = {"swarm.loss": 0.2, "swarm.iterations": 50, "am.clustering": "coloured"}
 
 

@@ -14,7 +14,6 @@ from snl_ros.model import Settings
 from snl_ros.solvers.parts import placeable
 
 from ..common import table
-from .runs import spread
 
 SENSORS, ANCHORS = 50, 3
 
@@ -25,7 +24,7 @@ FITTED = 1e-4
 
 
 def run(quick: bool) -> Iterator[str]:
-    seeds = range(2 if quick else 7)
+    seeds = range(2 if quick else 20)
     radii = (0.2,) if quick else (0.16, 0.2, 0.24, 0.3)
     extras = (60,) if quick else (20, 60, 100, 140)
     yield "### Ji et al.: unit-disk graphs (Figures 1 and 2)"
@@ -42,14 +41,17 @@ def run(quick: bool) -> Iterator[str]:
 
 
 def _compare(label: str, networks: dict[Any, list[Network]]) -> str:
-    """A row for each group of networks and each solver."""
+    """A row for each group of networks. A cell lists the relaxations, and then `auto`."""
     rows = []
     for key, group in networks.items():
-        measured = np.transpose([_measures(network) for network in group], (1, 2, 0)).round(4)
-        for name, (ranks, edges, positions) in zip((*RELAXATIONS, "auto"), measured):
-            rank = None if name == "auto" else spread(ranks)
-            rows.append([str(key), f"`{name}`", rank, spread(edges), spread(positions)])
-    return table([label, "Solver", "Rank", "Edge error", "Position error"], rows)
+        ranks, edges, positions = np.mean([_measures(network) for network in group], axis=0).T
+        cells = (
+            [f"{rank:.1f}" for rank in ranks[:-1]],
+            *([f"{e:.4f}" for e in es] for es in (edges, positions)),
+        )
+        rows.append([key, *(" / ".join(cell) for cell in cells)])
+    names = " / ".join(f"`{name}`" for name in RELAXATIONS)
+    return table([label, f"Rank: {names}", "Edge error: the same / `auto`", "Position error: likewise"], rows)
 
 
 def _measures(network: Network) -> list[list[float]]:

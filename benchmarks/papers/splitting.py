@@ -31,23 +31,28 @@ DESIGNS = ("sinkhorn", "fiedler", "resistance", "slem")
 
 
 def run(quick: bool) -> Iterator[str]:
-    networks = [splitting_network(seed=seed) for seed in range(2 if quick else 10)]
-    solvers = ("node_sdp", "auto") if quick else ("node_sdp", "splitting", "auto")
-    runs = {solver: [run_solver(network, solver) for network in networks] for solver in solvers}
-    errors = {
-        solver: [relative_error(run.positions, net.truth) for run, net in zip(done, networks)]
-        for solver, done in runs.items()
-    }
-    yield f"Relative error over {len(networks)} networks, by iteration (Figure 1):"
-    yield _against_admm(networks, np.median(errors["node_sdp"]))
-    yield "The same networks, with default settings:"
-    rows = [[f"`{solver}`", spread(errors[solver]), median_seconds(runs[solver])] for solver in runs]
-    yield table(["Solver", "Relative error", "Seconds"], rows)
+    networks = [splitting_network(seed=seed) for seed in range(2 if quick else 20)]
+    optima = [run_solver(network, "node_sdp").positions for network in networks]
+    yield f"Median relative error over {len(networks)} networks, by iteration (Figure 1):"
+    yield _against_admm(
+        networks, np.median([relative_error(x, net.truth) for x, net in zip(optima, networks)])
+    )
+    yield f"The first {len(networks[:3])} of them, with default settings:"
+    yield defaults(networks[:3])
     few = networks[: 1 if quick else 4]
     yield f"Weight designs, from cold, over {len(few)} networks (Figure 2):"
     yield _designs(few)
     yield "Early stopping against the relaxation's optimum (Figure 4):"
-    yield _early_stopping(networks, [run.positions for run in runs["node_sdp"]])
+    yield _early_stopping(networks, optima)
+
+
+def defaults(networks: list[Network]) -> str:
+    rows = []
+    for solver in ("node_sdp", "splitting", "auto"):
+        runs = [run_solver(network, solver) for network in networks]
+        errors = [relative_error(run.positions, network.truth) for run, network in zip(runs, networks)]
+        rows.append([f"`{solver}`", spread(errors), median_seconds(runs)])
+    return table(["Solver", "Relative error", "Seconds"], rows)
 
 
 def _errors(
@@ -71,16 +76,10 @@ def _against_admm(networks: list[Network], relaxation_error: float) -> str:
     rows = []
     for start, guess in guesses.items():
         for name, options in (("`splitting`", SPLITTING), ("`admm`", ADMM)):
-            curves = np.array([_errors(net, at, options)[0] for net, at in zip(networks, guess)])
-            curve = np.median(curves, axis=0)
+            curve = np.median([_errors(net, at, options)[0] for net, at in zip(networks, guess)], axis=0)
             reached = np.flatnonzero(curve <= relaxation_error) + 1
             rows.append(
-                [
-                    start,
-                    name,
-                    *(spread(curves[:, k - 1]) for k in ITERATIONS),
-                    reached[0] if len(reached) else None,
-                ]
+                [start, name, *(curve[k - 1] for k in ITERATIONS), reached[0] if len(reached) else None]
             )
     return table(["Start", "Method", *map(str, ITERATIONS), "Meets `node_sdp` at"], rows)
 
@@ -103,7 +102,7 @@ def _early_stopping(networks: list[Network], optima: list[Floats]) -> str:
     early = np.array([mean_distance(end.positions, net.truth) for end, net in zip(stopped, networks)])
     optimal = np.array([mean_distance(optimum, net.truth) for optimum, net in zip(optima, networks)])
     iterations = np.median([end.iterations for end in stopped])
-    row = ["64%", f"{np.mean(early < optimal):.0%}", spread(early), spread(optimal), iterations]
+    row = ["64%", f"{np.mean(early < optimal):.0%}", early.mean(), optimal.mean(), iterations]
     return table(
         ["Closer, paper", "Closer, ours", "Mean distance", "That of the optimum", "Median iterations"], [row]
     )

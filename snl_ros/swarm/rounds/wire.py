@@ -99,8 +99,12 @@ def encode(packet: Packet, sender: int, dimension: int) -> bytes:
     return data + _WORD.pack(zlib.crc32(data, sender))
 
 
+@lru_cache(maxsize=128)
 def decode(payload: bytes, sender: int, dimension: int) -> Packet:
-    """The packet in `payload`, with every number finite and in range, or else a `PacketError`."""
+    """The packet in `payload`, with every number finite and in range, or else a `PacketError`.
+
+    Cached for a replay, where every neighbour reads the same bytes.
+    """
     if len(payload) > MAX_PACKET_BYTES:
         raise PacketError("oversized", f"its {len(payload)} bytes are past the limit of {MAX_PACKET_BYTES}")
     if len(payload) < _HEADER.size + _WORD.size:
