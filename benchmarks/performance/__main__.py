@@ -17,6 +17,7 @@ PARTS = {
     "scale": ("large", "scale", "100,000 sensors"),
     "warm": ("warm", "solves", "A warm solve"),
     "tick": ("warm", "ticks", "A tracker tick"),
+    "release": ("release", "report", "A tick beside the first release"),
     "replay": ("replay", "report", "Replay"),
     "imu": ("inertial", "report", "A drone with an IMU, beside GTSAM"),
     "live": ("live", "report", "The live node"),

@@ -51,6 +51,9 @@ MAX_EXCESS_M = 10.0
 DRIFT = 0.15
 """m/√s, of a fault's excess."""
 
+SMOOTH_WANDER_M, MAX_FAULT_ROUGHNESS = 0.03, 3.0
+"""The drift and the noise of a fault hold up to this wander, and grow with it up to this factor."""
+
 FAULT_NOISE_M = 0.07
 """A signal that went round an obstacle is weaker, and so noisier."""
 
@@ -73,8 +76,14 @@ HELD_TIME_S = 1.0
 
 
 def fault_size(radio: RadioModel) -> float:
-    """The factor on a fault's excess and drift."""
+    """The factor on a fault's excess."""
     return max(FAULT_SIGMAS * radio.ranges.level.sigma / EXCESS_M, 1.0)
+
+
+def fault_roughness(radio: RadioModel) -> float:
+    """The factor on its drift and noise. The reflections that make sound links wander make faulty ones
+    rough."""
+    return max(fault_size(radio), min(radio.wander.sigma / SMOOTH_WANDER_M, MAX_FAULT_ROUGHNESS))
 
 
 def link_variances(team: Team, radio: RadioModel) -> Floats:
@@ -102,7 +111,7 @@ def link_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) ->
     sigmas = belief.mean[:, team.errors] / np.sqrt(diagonal(belief.covariance)[:, team.errors] + 1e-18)
     short = -np.expm1(log_ndtr(sigmas))
     belief.log_weights -= dt * (faulty * (RECOVERY_RATE + SHORT_PENALTY * short)).sum(axis=1)
-    return np.where(faulty, 1.0, keep), noise + faulty * ((fault_size(radio) * DRIFT) ** 2 * dt)
+    return np.where(faulty, 1.0, keep), noise + faulty * ((fault_roughness(radio) * DRIFT) ** 2 * dt)
 
 
 def begin_faults(

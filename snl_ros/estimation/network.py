@@ -67,7 +67,8 @@ class Nodes(Table):
     """What it adds to each of its ranges, in metres."""
     delay_variance: Floats = column(np.nan)
     """NaN while nothing is known of `delay`."""
-    delay_is_given: Bools = column(False)
+    given_delay: Floats = column(np.nan, "2")
+    """The mean and the variance that the settings give it, if any."""
 
     anchor: Bools = column(False)
     anchor_variance: Floats = column(0.0, "d")

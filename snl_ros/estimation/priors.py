@@ -6,6 +6,8 @@ ranges seldom tell these apart, so each starts as a hypothesis, and the publishe
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..model import Floats, Ints
@@ -128,8 +130,10 @@ def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, varian
     variances[team.delays] = np.where(np.isnan(known), delay_sigma**2, FORGETTING * known)
 
 
-def delay_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) -> tuple[Floats, Floats]:
-    """delay⁺ = keep·delay + w: `keep` (k,) and Var(w) (H, k), which draw each delay back to its prior.
+def delay_transition(
+    team: Team, radio: RadioModel, belief: Belief, dt: float
+) -> tuple[float, Floats, Floats]:
+    """delay⁺ = keep·delay + w: `keep`, E[w] (k,) and Var(w) (H, k), which draw each back to its prior.
 
     An antenna's pattern gives the same errors on every lap, which a filter would take for proof of delays and
     of a shift that goes with them. So the rougher the radios, the sooner travel renews what passes for a
@@ -138,8 +142,9 @@ def delay_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) -
     nodes = team.network.nodes
     speed = np.linalg.norm(nodes.mean[team.robots, team.network.dimension :], axis=1).mean()
     rate = speed / PATTERN_LENGTH_M * min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4
-    keep = np.where(nodes.delay_is_given[team.radios], 1.0, np.exp(-rate * dt))
-    return keep, np.outer(np.square(_delay_sigmas(team, belief)), 1 - keep * keep)
+    keep, (mean, variance) = math.exp(-rate * dt), nodes.given_delay[team.radios].T
+    variance = np.where(np.isnan(variance), np.square(_delay_sigmas(team, belief))[:, None], variance)
+    return keep, (1 - keep) * np.where(np.isnan(mean), 0.0, mean), (1 - keep * keep) * variance
 
 
 def richest(team: Team, belief: Belief) -> int:

@@ -124,16 +124,14 @@ class Roster(Network):
 
     def forget_delays(self, rows: range | None = None) -> None:
         """Go back to what the settings say of each radio's delay."""
-        radio = self.settings.radio
-        for row in rows or range(len(self.ids)):
-            name = self.ids[row]
-            self.nodes.delay[row], self.nodes.delay_is_given[row] = (
-                radio.offsets.get(name, 0.0),
-                name in radio.offsets,
-            )
-            self.nodes.delay_variance[row] = (
-                radio.offset_sigmas.get(name, 0.0) ** 2 if name in radio.offsets else np.nan
-            )
+        radio, nodes, rows = self.settings.radio, self.nodes, rows or range(len(self.ids))
+        for row in rows:
+            if (name := self.ids[row]) in radio.offsets:
+                nodes.given_delay[row] = radio.offsets[name], radio.offset_sigmas.get(name, 0.0) ** 2
+        nodes.delay[rows], nodes.delay_variance[rows] = (
+            np.nan_to_num(nodes.given_delay[rows, 0]),
+            nodes.given_delay[rows, 1],
+        )
 
     def set_mounts(self, mounts: Mapping[str, Mount]) -> None:
         """The settings' own win."""

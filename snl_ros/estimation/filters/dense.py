@@ -130,10 +130,13 @@ class DenseFilter:
         covariance[:, :size, :size] += noise
 
         fading, (keep, wander) = slice(team.delays.start, None), np.empty((2, len(belief), team.layout.size))
-        keep[:, team.delays], wander[:, team.delays] = priors.delay_transition(team, self._radio, belief, dt)
+        keep[:, team.delays], pull, wander[:, team.delays] = priors.delay_transition(
+            team, self._radio, belief, dt
+        )
         keep[:, team.errors], wander[:, team.errors] = events.link_transition(team, self._radio, belief, dt)
         keep = keep[:, fading]
         belief.mean[:, fading] *= keep
+        belief.mean[:, team.delays] += pull
         covariance[:, fading] *= keep[:, :, None]
         covariance[:, :, fading] *= keep[:, None]
         diagonal(covariance)[:, fading] += wander[:, fading]
@@ -215,7 +218,10 @@ class DenseFilter:
     def _innovate(self, belief: Belief, model: Model) -> kalman.Innovation:
         """From a vague position, the model is linearised again at each step's answer: an iterated filter."""
         team, point, outliers = self.team, belief.mean, model.noise.outliers
-        extra = belief.traits[:, team.faults.start + model.slots].sum(axis=2) * events.FAULT_NOISE_M**2
+        extra = (
+            belief.traits[:, team.faults.start + model.slots].sum(axis=2)
+            * (events.fault_roughness(self._radio) * events.FAULT_NOISE_M) ** 2
+        )
         extra += np.expm1(belief.traits[:, NOISE, None]) * model.white
         for _ in range(ITERATIONS if self._vague else 0):
             residual, jacobian, variance = model(point, None)
