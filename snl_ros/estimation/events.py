@@ -122,10 +122,12 @@ def begin_faults(
     belief.mean[rows, cells] += size * np.where(np.asarray(seen) < 0, -EXCESS_M, EXCESS_M)
     belief.covariance[rows, cells, cells] += _jump_variance(seen, size)
     belief.traits[rows, team.faults.start + slots] = 1.0
+    belief.log_weights[rows] -= np.log(_jump_variance(seen, size) / (size * EXCESS_SIGMA_M) ** 2) / 2
 
 
 def _jump_variance(seen: Floats | float, size: float) -> Floats:
-    """A large excess gets a wide prior, which gives the jumps a heavy tail."""
+    """A large excess gets a wide prior, and odds that are lower by as much. The jumps so have a Cauchy
+    tail."""
     return np.maximum(np.square(np.abs(seen) - size * EXCESS_M), (size * EXCESS_SIGMA_M) ** 2)
 
 

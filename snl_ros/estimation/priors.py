@@ -28,7 +28,7 @@ SETTLED_CHANCE = 0.95
 MAX_START_WORK = 4e5
 """Hypotheses × states² in the first update, past which no link is tried as faulty."""
 
-PATTERN_LENGTH_M, PATTERN_WANDER_M = 3.0, 0.07
+PATTERN_LENGTH_M, PATTERN_WANDER_M = 3.0, 0.05
 """With this much wander or more, this much travel renews a delay. With less, it takes far longer."""
 
 START_STEPS = 6
@@ -123,7 +123,8 @@ def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, varian
             radio.guess[:size],
             radio.prior(offset_sigma, scale_sigma, HEIGHTS[height][1])[:size],
         )
-    if np.count_nonzero(nodes.anchor) < 2:  # Nothing gives a length to measure the scale by.
+    # With one anchor nothing gives a length to measure the scale by, and differences hardly show it.
+    if np.count_nonzero(nodes.anchor) < 2 or not team.network.links.ranged[team.links].any():
         variances[team.scale] = 0.0
     known = nodes.delay_variance[team.radios]
     mean[team.delays] = nodes.delay[team.radios]

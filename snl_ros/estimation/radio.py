@@ -58,9 +58,9 @@ class Grade(NamedTuple):
 
 
 GRADES = (
-    Grade(0.4, 0.15, 0.02, 0.005),  # Calibrated, or nearly.
-    Grade(0.2, 0.5, 0.03, 0.005),  # One kind of radio, all with the factory's antenna delay.
-    Grade(0.3, 0.3, 0.19, 0.005),  # Radios that differ from each other.
+    Grade(0.45, 0.15, 0.02, 0.005),  # Calibrated, or nearly.
+    Grade(0.25, 0.5, 0.07, 0.005),  # One kind of radio, all with the factory's antenna delay.
+    Grade(0.2, 0.3, 0.19, 0.005),  # Radios that differ from each other.
     Grade(0.1, 0.3, 0.03, 0.05),  # A wrong clock or speed of signal, as with acoustic beacons.
 )
 
@@ -68,7 +68,7 @@ HEIGHTS = ((0.5, 0.3), (0.5, 3.5))
 """In 2-D with no `height`: the chance, and the sigma in metres, of a robots' plane near the anchors and of
 one far below or above them."""
 
-ROOM_SCALE_SIGMA, SITE_PER_SCALE_M = 0.015, 700.0
+ROOM_SCALE_SIGMA, SITE_PER_SCALE_M = 0.03, 700.0
 """In a room a scale error can hardly be told from offsets and wander, so its sigma is at most the first
 value. It may be the anchors' extent over the second, if that is more."""
 

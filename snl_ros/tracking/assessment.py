@@ -69,7 +69,7 @@ def assess(
     peers = np.bincount(seen.robot, placed[seen.other], len(placed))
     few_anchors = np.bincount(seen.robot, minlength=len(placed)) - peers <= d
     has_peer = (peers > 0) & (few_anchors | (np.count_nonzero(placed) > MAX_PLAIN_FILTERS))
-    early = has_peer & (graph.degrees(link[~np.isnan(links.interval[link])]) == 0) & ~nodes.dead_reckons
+    early = has_peer & graph.in_first_round(link) & ~nodes.dead_reckons
     nodes.verdict[(nodes.verdict == status.OK) & ~(fixed & early)] = status.UNCONFIRMED
     fixed &= ~early
 

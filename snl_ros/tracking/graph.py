@@ -69,6 +69,11 @@ class Graph(Roster):
         keys = np.unique(_keys(np.sort(ends[ends[:, 0] != ends[:, 1]], axis=1)))
         return np.bincount(np.concatenate(np.divmod(keys, _KEY_BASE)), minlength=len(self.ids))
 
+    def in_first_round(self, links: Bools | Ints) -> Bools:
+        """The nodes at which none of these links has had a second measurement."""
+        link = np.arange(len(self._keys))[links]
+        return self.degrees(link[~np.isnan(self.links.interval[link])]) == 0
+
     def has_altitude(self, time: float) -> Bools:
         return self.nodes.altitude[:, 2] >= time - ALTITUDE_TIMEOUT_S
 

@@ -27,6 +27,9 @@ ROUNDING = 1e-10
 UNKNOWN_SIGMA_M = 100.0
 """Of a robot that no range has placed."""
 
+RIVAL_M = 1.0
+"""Hypotheses this far apart, as a sigma, are different positions, and no longer one that is vague."""
+
 FRESH_S = 0.5
 """A robot whose sigma is too large is `stale` if its newest range is older, and else `underconstrained`."""
 
@@ -109,7 +112,9 @@ def predict(graph: Graph, radio: RadioModel, time: float) -> Prediction:
     cause[placed & (links == 0) & ~nodes.dead_reckons[rows]] = status.SILENT
     cause[(links == 0) & (cause == status.FEW_LINKS)] = status.AGED
     cause[graph.lost(time)[rows]] = status.LOST
-    too_wide = np.where(trace(rivals) > graph.max_sigma**2 / 2, status.RIVALS, status.WIDE)
+    too_wide = np.where(
+        trace(rivals) > np.maximum(graph.max_sigma**2, RIVAL_M**2), status.RIVALS, status.WIDE
+    )
     too_wide[time - nodes.heard[rows] > FRESH_S] = status.AGED
     level = nodes.horizontal_ok[rows] & placed & (cause > status.AGED)
     height = _height(graph, radio) if d == 2 else 0.0

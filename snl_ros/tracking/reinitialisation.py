@@ -3,6 +3,7 @@ follows."""
 
 from __future__ import annotations
 
+import functools
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from ..estimation.motion.constant_velocity import AGILITY_RANGE, FIRST_AGILITY, 
 from ..estimation.radio import RadioModel
 from ..model import Bools, Floats, Ints, Settings
 from ..model.limits import MAX_COORDINATE_M
+from ..model.settings.tracking import Radio
 from . import status
 from .graph import Graph
 from .instant import problem_of
@@ -88,9 +90,10 @@ class Reinitialiser:
     def _reopen(self, time: float) -> None:
         """Doubt a young track that began on part of its links, and a swarm that may be folded."""
         graph, nodes = self._graph, self._graph.nodes
-        if (young := nodes.fixed & (time - nodes.started < YOUNG_S)).any():
+        if (young := nodes.fixed & nodes.first_round).any():
             degree = graph.neighbours(graph.live(time) & graph.links.ranged)
             nodes.fixed &= ~(young & (degree > GROWTH * nodes.most_links))
+            nodes.first_round &= ~young | graph.in_first_round(graph.live(time))
         last, pause = self._unfolded
         if (
             self._radio.wander.sigma > FOLDED_WANDER_M
@@ -172,6 +175,7 @@ class Reinitialiser:
         )
         nodes.refit_pause[chosen] = np.clip(PAUSE_GROWTH * nodes.refit_pause[chosen], *PAUSE_RANGE_S)
         nodes.refit_at[chosen] = time + nodes.refit_pause[chosen]
+        nodes.first_round[chosen] = graph.in_first_round(link)[chosen]
         self._last = (time, len(changed))
         guess = np.where(tracked[:, None], graph.positions, np.nan)
         for name in graph.remembered.keys() & graph.index.keys():
@@ -258,5 +262,10 @@ class Reinitialiser:
 def _settings(radio: RadioModel) -> Settings:
     """For ranges that are corrected, and have their sigmas. What is known well is not fitted again."""
     known = radio.common_covariance.diagonal()[:2] < np.square([KNOWN_OFFSET_M, KNOWN_SCALE])
-    changes = {"radio.offset": 0.0 if known[0] else None, "radio.scale": 1.0 if known[1] else None}
-    return Settings(max_sigma=MAX_COORDINATE_M).updated({"radio.robust": radio.given.robust, **changes})
+    return _settings_for(radio.given.robust, *known.tolist())
+
+
+@functools.cache
+def _settings_for(robust: bool, knows_offset: bool, knows_scale: bool) -> Settings:
+    known = Radio(robust=robust, offset=0.0 if knows_offset else None, scale=1.0 if knows_scale else None)
+    return Settings(radio=known, max_sigma=MAX_COORDINATE_M)

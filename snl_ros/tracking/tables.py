@@ -48,6 +48,8 @@ class NodeTable(Nodes):
 
     started: Floats = column(-np.inf)
     """When its track began."""
+    first_round: Bools = column(False)
+    """It was fitted before any of its links had come twice, so perhaps to part of them."""
     verdict: Ints = column(UNPLACED)
     """The cause that its last fresh fit gave."""
     verdict_cover: Floats = column(0.0, "dd")
