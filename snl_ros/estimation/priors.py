@@ -28,7 +28,7 @@ SETTLED_CHANCE = 0.95
 MAX_START_WORK = 4e5
 """Hypotheses × states² in the first update, past which no link is tried as faulty."""
 
-PATTERN_LENGTH_M, PATTERN_WANDER_M = 3.0, 0.05
+PATTERN_LENGTH_M, PATTERN_WANDER_M = 3.0, 0.075
 """With this much wander or more, this much travel renews a delay. With less, it takes far longer."""
 
 START_STEPS = 6

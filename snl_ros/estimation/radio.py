@@ -59,8 +59,8 @@ class Grade(NamedTuple):
 
 GRADES = (
     Grade(0.45, 0.15, 0.02, 0.005),  # Calibrated, or nearly.
-    Grade(0.25, 0.5, 0.07, 0.005),  # One kind of radio, all with the factory's antenna delay.
-    Grade(0.2, 0.3, 0.19, 0.005),  # Radios that differ from each other.
+    Grade(0.2, 0.5, 0.07, 0.005),  # One kind of radio, all with the factory's antenna delay.
+    Grade(0.25, 0.3, 0.19, 0.005),  # Radios that differ from each other.
     Grade(0.1, 0.3, 0.03, 0.05),  # A wrong clock or speed of signal, as with acoustic beacons.
 )
 

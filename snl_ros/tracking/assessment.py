@@ -92,7 +92,7 @@ def assess(
         otherwise=status.UNCONFIRMED,
     )
     nodes.refit_at[(~fixed & (nodes.refit_pause == 0)) | (nodes.adrift & ~adrift)] = -np.inf
-    nodes.fixed, nodes.adrift = fixed, adrift
+    nodes.fixed, nodes.adrift, nodes.has_history = fixed, adrift, nodes.has_history | fixed
     nodes.verdict[nodes.cause == status.NO_FRAME] = status.NO_FRAME
     nodes.verdict[fixed], nodes.verdict_cover[fixed] = status.UNCONFIRMED, 0.0
     nodes.verdict_level[fixed], nodes.refit_pause[fixed] = False, 0.0

@@ -30,8 +30,7 @@ def note(links: LinkTable, link: Ints, distance: Floats) -> Bools | None:
     """Record the newest value of each of these links. Returns which are frozen, or None if none is."""
     same = distance == links.distance[link]
     moved = link[~same]
-    links.recent[moved, links.changes[moved] % RECENT] = distance[~same]
-    links.changes[moved] += 1
+    links.remember(moved, distance[~same])
     links.repeated[moved] += RUN_RATE * (
         np.minimum(links.repeats[moved], LONGEST_RUN) - links.repeated[moved]
     )

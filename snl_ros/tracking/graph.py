@@ -96,6 +96,8 @@ class Graph(Roster):
             self.counts["dropped_past_limit"] += int(np.count_nonzero(batch.link < 0))
             batch = batch.take(np.flatnonzero(batch.link >= 0))
         newest = self._newest_rows(batch.link, batch.time)
+        if len(newest) < len(batch.link):
+            self._remember_earlier(batch, newest)
         if (stuck := frozen.note(links, batch.link[newest], batch.distance[newest])) is not None:
             repeats = np.isin(batch.link, batch.link[newest[stuck]])
             self.counts["dropped_frozen"] += int(np.count_nonzero(repeats))
@@ -110,6 +112,15 @@ class Graph(Roster):
         links.distance[link], links.sigma[link] = batch.distance[newest], batch.sigma[newest]
         links.waiting[link] = links.ranged[link] = True
         return batch
+
+    def _remember_earlier(self, batch: RangeBatch, newest: Ints) -> None:
+        """Two tags with one id may take turns within a tick, so a link also remembers its range before the
+        newest."""
+        earlier = batch.take(np.delete(np.arange(len(batch.link)), newest))
+        earlier = earlier.take(self._newest_rows(earlier.link, earlier.time))
+        latest = batch.distance[newest][batch.link[newest].searchsorted(earlier.link)]
+        other = (earlier.distance != latest) & (earlier.distance != self.links.distance[earlier.link])
+        self.links.remember(earlier.link[other], earlier.distance[other])
 
     def record_differences(self, differences: TimeDifferences, arrived_after: float) -> DifferenceBatch:
         """The same for time differences, which count if they join a robot's radio to two anchors."""

@@ -62,6 +62,8 @@ class Prediction:
         variances += LEAST_SIGMA**2 + ROUNDING * variances.max(axis=1, keepdims=True)
         wide = variances[:, :d].sum(axis=1) > self.max_sigma**2
         cause = np.where(wide & (self.cause == status.OK), self.too_wide, self.cause)
+        if (aged := wide & (self.too_wide == status.AGED) & (cause > status.NO_FRAME)).any():
+            cause[aged & (trace(self.covariance[:, :d, :d]) > self.max_sigma**2)] = status.AGED
         level = self.horizontal_ok & (variances[:, 0] + variances[:, 1] <= self.max_sigma**2)
         return Estimates(
             self.ids,

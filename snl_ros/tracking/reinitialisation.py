@@ -249,8 +249,10 @@ class Reinitialiser:
         mean = np.concatenate([positions, np.zeros(positions.shape)], axis=1)
         self._partition.start(robots, mean, variances[:, :, None] * np.eye(2 * d), now)
         nodes.agility[bolder] = agility
+        nodes.has_history[robots] &= ~nodes.astray[robots]
         nodes.misfit[robots], nodes.astray[robots], nodes.evidence[robots] = False, False, 0.0
         for name in graph.remembered.keys() & map(graph.ids.__getitem__, robots.tolist()):
+            nodes.has_history[graph.index[name]] = True
             if now - nodes.started[graph.index[name]] > YOUNG_S or nodes.fixed[graph.index[name]]:
                 del graph.remembered[name]
         touched = np.isin(nodes.owner[links.ends], robots).any(axis=1)

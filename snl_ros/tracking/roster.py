@@ -221,7 +221,7 @@ class Roster(Network):
         """Drop nodes with their radios and links. One that `robots` names keeps its row and its last
         position."""
         nodes = self.nodes
-        for row in np.flatnonzero(gone & nodes.placed)[:MAX_REMEMBERED].tolist():
+        for row in np.flatnonzero(gone & nodes.has_history)[:MAX_REMEMBERED].tolist():
             self.remembered[self.ids[row]] = self.positions[row].copy()
         self.remembered = dict(list(self.remembered.items())[-MAX_REMEMBERED:])
         gone = gone | gone[nodes.owner]

@@ -87,12 +87,16 @@ def corrections(
     """
     nodes, d = graph.nodes, graph.dimension
     evidence = nodes.evidence + view.peer_evidence
+    nodes.has_history &= ~(held & (view.height < view.blur))
+    evidence += SLIGHT_EVIDENCE * nodes.has_history
     if d == 3 and two_sided.any():
         heights, foot = (
             graph.positions[nodes.anchor, 2],
             graph.positions[:, 2] - view.height * view.normal[:, 2],
         )
-        for row in np.flatnonzero(two_sided & (np.abs(evidence) < SLIGHT_EVIDENCE + TIE)).tolist():
+        for row in np.flatnonzero(
+            two_sided & ~nodes.has_history & (np.abs(evidence) < SLIGHT_EVIDENCE + TIE)
+        ).tolist():
             evidence[row] += (
                 SLIGHT_EVIDENCE * view.normal[row, 2] * likelier_side(foot[row], heights, view.height[row])
             )

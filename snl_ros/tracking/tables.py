@@ -28,6 +28,8 @@ class NodeTable(Nodes):
     """Every other place, such as its mirror image, has been ruled out."""
     evidence: Floats = column(0.0)
     """The recent mean of `Planes.evidence`."""
+    has_history: Bools = column(False)
+    """It was fixed, or hinted, on this side of its supports, and has not been in their plane since."""
     misfit: Bools = column(False)
     """Most of its ranges contradict its estimate."""
     astray: Bools = column(False)
@@ -81,6 +83,10 @@ class LinkTable(Links):
     """How often in a row the newest came again."""
     repeated: Floats = column(0.0)
     """How often an earlier one did, on average."""
+
+    def remember(self, link: Ints, distance: Floats) -> None:
+        self.recent[link, self.changes[link] % RECENT] = distance
+        self.changes[link] += 1
 
     def history(self, link: Ints) -> Floats:
         """(m, RECENT): their distinct values, oldest first, with NaN before the first."""

@@ -34,6 +34,9 @@ MAX_ROWS = 200
 ITERATIONS = 3
 """Gauss–Newton steps in an update that starts from a vague position."""
 
+LONG_GAP_S, VAGUE_SHARE = 1.0, 0.3
+"""A position is vague if, after such a gap, its sigma is this share of the longest link."""
+
 PLAIN_SIGMAS = 1.5
 """A fault is reported once its excess is this many of its sigmas."""
 
@@ -158,6 +161,7 @@ class DenseFilter:
         self._arrange()
         if self._network.bodies:
             self.belief = events.with_variants(self.team, self.belief, self.time)
+        self._vague |= self._dt > LONG_GAP_S and self._has_strayed()
         count = len(batch.time)
         parts = (
             [batch]
@@ -169,6 +173,15 @@ class DenseFilter:
         self._dt, self._vague = 0.0, False
         self.publish()
         return outcomes[0] if len(outcomes) == 1 else Outcome(*map(np.concatenate, zip(*outcomes)))
+
+    def _has_strayed(self) -> bool:
+        """Whether a position has grown too vague for one linear step."""
+        team, cells = self.team, self.team.kinematics[:, : self._network.dimension]
+        span = np.subtract(*self._network.positions[team.owners.T])
+        return bool(
+            self.belief.covariance[0, cells, cells].sum(axis=1).max()
+            > VAGUE_SHARE**2 * dot(span, span).max(initial=0)
+        )
 
     def _update(self, model: Model) -> Outcome:
         team, belief, most = self.team, self.belief, hypotheses.budget(self.team.layout.size)
