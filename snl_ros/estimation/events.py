@@ -68,6 +68,9 @@ evidence."""
 MANOEUVRE_SPAN_S = 0.3
 """A manoeuvre has been under way for about this long when it first shows."""
 
+SUSPICION = 0.1
+"""A manoeuvre is tried only if it explains the measurements better by this log likelihood."""
+
 WORTH_TRYING = math.log(2e-3)
 """The log odds against the best hypothesis from which another is made."""
 
@@ -265,4 +268,4 @@ def _manoeuvre_odds(
         gains.append(np.einsum("hrem,rm->hre", gain, mine).reshape(len(belief), -1))
         priors.append(np.tile(np.log(-np.expm1(-process.manoeuvre_rates * dt) + 1e-12), len(robots)))
     gain = np.concatenate(gains, axis=1)
-    return np.broadcast_to(np.concatenate(priors), gain.shape), gain
+    return np.broadcast_to(np.concatenate(priors), gain.shape), np.where(gain > SUSPICION, gain, -np.inf)

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -37,13 +38,18 @@ class Table:
 
     @classmethod
     def blank(cls: type[T], count: int, dimension: int) -> T:
+        return cls._blank_row(dimension).take(np.zeros(count, np.intp))
+
+    @classmethod
+    @functools.cache
+    def _blank_row(cls: type[T], dimension: int) -> T:
         sizes = {"d": dimension, "s": 2 * dimension}
         columns = [entry.metadata for entry in dataclasses.fields(cls)]
         shapes = [[sizes.get(size) or int(size) for size in entry["shape"]] for entry in columns]
-        return cls(*(np.full((count, *shape), entry["fill"]) for entry, shape in zip(columns, shapes)))
+        return cls(*(np.full((1, *shape), entry["fill"]) for entry, shape in zip(columns, shapes)))
 
     def take(self: T, rows: Ints) -> T:
-        return type(self)(*(values.take(rows, axis=0) for values in vars(self).values()))
+        return type(self)(*[values.take(rows, axis=0) for values in vars(self).values()])
 
     def followed_by(self: T, other: T) -> T:
         return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))

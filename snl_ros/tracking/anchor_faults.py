@@ -106,7 +106,7 @@ class AnchorFaults:
         counts."""
         graph, nodes, links = self._graph, self._graph.nodes, self._graph.links
         link = np.flatnonzero(graph.live(time) & links.ranged & nodes.anchor[links.ends].any(axis=1))
-        degree = graph.neighbours(link) * nodes.placed
+        degree = graph.neighbours(link) * (nodes.placed & (nodes.twin_until <= time))
         robots = np.argsort(-degree, kind="stable")[:MAX_ROBOTS_TRIED]
         robots = robots[degree[robots] > graph.dimension]
         link = link[np.isin(graph.owners(link), robots).any(axis=1)]

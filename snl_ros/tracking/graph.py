@@ -49,7 +49,10 @@ class Graph(Roster):
         return self.links.expires >= time
 
     def refresh_usable(self) -> None:
-        nodes, (first, second) = self.nodes, self.owners(np.arange(len(self._keys))).T
+        nodes, (first, second) = (
+            self.nodes,
+            (self.nodes.owner[self.links.ends] if self.bodies else self.links.ends).T,
+        )
         placed = nodes.placed
         known = placed | (nodes.anchor & ~nodes.excluded)
         usable = known[first] & known[second] & (placed[first] | placed[second])

@@ -264,12 +264,11 @@ class DenseFilter:
         model.noise.learn(
             model.stated, seen.residual[0] / np.sqrt(seen.variance[0]), share, seen.weights[0], dt
         )
-        if (
-            belief.traits[0, NOISE] > 0
-            and belief.weights @ (belief.traits[:, NOISE] > 0) > events.NOISIER_CHANCE
-        ):
-            model.noise.scale(events.NOISIER)
-            belief.traits[:, NOISE] -= math.log(events.NOISIER)
+        if (factor := belief.traits[0, NOISE]) and belief.weights @ (
+            belief.traits[:, NOISE] * factor > 0
+        ) > events.NOISIER_CHANCE:
+            model.noise.scale(math.exp(factor))
+            belief.traits[:, NOISE] -= factor
         if model.noise.outliers is not None:
             model.noise.outliers.learn(seen.residual[0], seen.weights[0])
         if len(model.signs):
