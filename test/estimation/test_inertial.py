@@ -54,6 +54,8 @@ def test_rotations_agree_with_scipy():
     matrices = Rotation.from_rotvec(vectors).as_matrix()
     assert np.allclose(rotation.exp(vectors), matrices, atol=1e-12)
     assert np.allclose(rotation.running_product(matrices.copy())[-1], np.linalg.multi_dot(matrices))
+    for matrix in [*matrices, np.diag([1.0, -1, -1]), np.diag([-1.0, -1, 1])]:
+        assert np.allclose(Rotation.from_quat(rotation.quaternion(matrix)).as_matrix(), matrix)
     for vector in [*vectors[4:], np.array([0.0, 0, -2])]:
         assert np.allclose(rotation.exp(rotation.uprighting(vector)) @ vector, [0, 0, np.linalg.norm(vector)])
 

@@ -6,7 +6,6 @@ import cmath
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ...model import Floats
 from ..arrays import outer
@@ -18,7 +17,7 @@ from .constant_velocity import FIRST_AGILITY
 from .imu_trust import Trust
 from .inertial import FIRST_LEVELS, KNOWN, LEVELS, UNSEEN, Inertial
 from .preintegration import HELD_S, KEPT_S, PATIENCE_S
-from .rotation import UP, about_z, twist
+from .rotation import UP, about_z, quaternion, twist
 
 TRIAL_LOG_ODDS = 1.0
 """Most IMUs work."""
@@ -167,7 +166,7 @@ class InertialBody(Inertial):
         return Pose(
             state[:size],
             covariance[:size, :size],
-            tuple(Rotation.from_matrix(attitude).as_quat().tolist()),
+            quaternion(attitude),
             errors,
             bool(variance <= MAX_HEADING_SIGMA**2),
             tuple(turn.tolist()),

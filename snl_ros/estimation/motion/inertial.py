@@ -22,8 +22,8 @@ from .process import Transition
 from .rotation import twist
 from .turning import Turning
 
-FIRST_LEVELS = np.array([2e-3, 1e-5])
-LEVEL_RANGE = np.array([[1e-4, 1e-7], [0.5, 1e-3]])
+FIRST_LEVELS = np.array([5e-4, 5e-6])
+LEVEL_RANGE = np.array([[3e-5, 1e-7], [0.5, 1e-3]])
 """m²/s³ and rad²/s: the noise of the accelerometer and the gyro on top of their samples' roughness. It is
 learnt."""
 

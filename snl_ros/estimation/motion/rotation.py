@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...model import Floats
@@ -44,6 +46,20 @@ def uprighting(vectors: Floats) -> Floats:
     axis = vectors @ _ACROSS + _ANY_AXIS
     level = np.sqrt(dot(axis, axis))
     return axis * (np.arctan2(level, vectors[..., 2]) / level)[..., None]
+
+
+def quaternion(matrix: Floats) -> tuple[float, float, float, float]:
+    """x, y, z, w of one matrix that is nearly a rotation, by Shepperd's method."""
+    (a, b, c), (d, e, f), (g, h, i) = matrix.tolist()
+    rows = [
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    ]
+    x, y, z, w = rows[max(range(4), key=lambda k: rows[k][k])]
+    length = math.copysign(math.hypot(x, y, z, w), w)
+    return x / length, y / length, z / length, w / length
 
 
 def running_product(matrices: Floats) -> Floats:
