@@ -123,8 +123,8 @@ def late(delay):
 
 
 @functools.cache
-def from_ranges_alone(seconds):
-    return fly(Flight(), seconds, spoil=lambda table: table[:0])
+def from_ranges_alone(seconds, radios=1):
+    return fly(Flight(), seconds, [ONE, TWO][radios - 1], spoil=lambda table: table[:0])
 
 
 def test_errors_match_the_sigmas_over_seeds_rates_and_mountings():
@@ -139,7 +139,8 @@ def test_errors_match_the_sigmas_over_seeds_rates_and_mountings():
     ]
     for run in runs:
         late = run.time > 8
-        assert run.heading_ok[late].all() and run.ok[late].all() and run.headings_hold() and not run.warnings
+        assert run.heading_ok[late].all() and run.ok[late].all() and run.headings_hold()
+        assert set(run.warnings) <= {"imu_mounting"}
         assert run.rmse(8) < 0.1 and np.degrees(np.abs(run.turn[late])).max() < 6
     for error, sigma in [("error", "sigma"), ("turn", "turn_sigma")]:
         nees = [np.square(getattr(run, error) / getattr(run, sigma))[run.heading_ok].mean() for run in runs]
@@ -216,6 +217,27 @@ def test_a_bad_imu_is_named_and_does_no_harm(kind):
     assert words in run.warnings[key] and run.warnings[key].startswith("r: ")
     assert run.rmse() < 1.05 * alone.rmse() and run.ok[20:].all()
     assert not run.heading_ok[-1] or run.headings_hold()
+
+
+def turned(vector):
+    matrix = Rotation.from_rotvec(vector).as_matrix().T
+    return lambda table: np.column_stack([table[:, 0], table[:, 1:4] @ matrix, table[:, 4:] @ matrix])
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [turned([0, 0, np.pi / 2]), turned([0, np.pi / 2, 0]), lambda table: table * [1, 1, 1, 1, 1, 1, -1]],
+    ids=["turned", "on its side", "yaw rate negated"],
+)
+def test_an_imu_whose_axes_are_not_those_of_the_radios_is_named_and_does_no_harm(spoil):
+    run, alone = fly(Flight(), 12, TWO, spoil=spoil), from_ranges_alone(12, 2)
+    assert "imu_axes" in run.warnings and run.rmse() < 1.1 * alone.rmse()
+    assert np.degrees(np.sqrt(np.square(run.turn[20:, 2]).mean())) < 8
+
+
+def test_radios_on_an_upside_down_imu_get_a_question():
+    assert "rpy_deg" in fly(Flight(), 2, TWO, spoil=turned([np.pi, 0, 0])).warnings["imu_mounting"]
+    assert not fly(Flight(), 2, spoil=turned([np.pi, 0, 0])).warnings
 
 
 def test_an_imu_that_goes_wrong_in_flight_is_dropped_before_it_misleads():

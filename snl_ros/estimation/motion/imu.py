@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...model import Floats
+from ...model import Floats, Ints
 from ..arrays import outer
 from ..hypotheses import cover, moments
 from . import strapdown
@@ -15,7 +15,7 @@ from .alignment import Fit
 from .body import MAX_HEADING_SIGMA, UNKNOWN_ANGLE_VARIANCE, Pose, Variants
 from .constant_velocity import FIRST_AGILITY
 from .imu_trust import Trust
-from .inertial import FIRST_LEVELS, KNOWN, LEVELS, UNSEEN, Inertial
+from .inertial import CARRIED, COASTING, FIRST_LEVELS, KNOWN, LEVELS, UNSEEN, UPRIGHT, Inertial
 from .preintegration import HELD_S, KEPT_S, PATIENCE_S
 from .rotation import UP, about_z, quaternion, twist
 
@@ -39,12 +39,18 @@ UNSEEN_DRIFT = math.radians(0.35)
 
 SURE_CHANCE = 0.9
 
+CHALLENGE_S, CHALLENGE_LOG_ODDS = 1.0, -4.0
+"""How often a heading that radios show is let go of the gyro, and the odds of that. A wrong gyro turns the
+radios too slowly for a sudden failure, and would pass for one faulty link after another."""
+
 
 class InertialBody(Inertial):
     def __init__(self, dimension: int, learns: bool) -> None:
         super().__init__(dimension, learns)
         self._trust, self._learns_agility = Trust(self.imu), learns
-        self._updated = False
+        self._updated = self._armed = False
+        """Ranges have come since the last `keep`, and a radio is away from the IMU."""
+        self._challenge_at = -math.inf
         self._from_fit = False
         """No radios showed the yaw that the last trial began with."""
 
@@ -54,15 +60,23 @@ class InertialBody(Inertial):
 
     def variants(self, weights: Floats, states: Floats, traits: Floats, time: float) -> Variants | None:
         carried, trust = self.carried(states), self._trust
-        chance = float(weights @ carried)
-        fit = trust.review(time, chance, bool(carried.any()))
+        chance, (yaw, variance) = float(weights @ carried), self._shown_yaw(time)
+        if self._armed:
+            trust.weigh_mounting(time, float(weights @ self.upright(states)))
+        from_radios = variance < MAX_HEADING_SIGMA**2 and not (self.leads and self._from_fit)
+        fit = trust.review(time, chance, bool(carried.any()), yaw if from_radios else None)
         self.sound, self._updated = trust.sound, True
+        if self._armed and trust.doubts_mounting():
+            return self._coasting(states, traits, np.arange(len(states)), 0.0, UPRIGHT)
+        if chance > SURE_CHANCE and self._armed and not self._from_fit and time >= self._challenge_at:
+            self._challenge_at = time + CHALLENGE_S
+            return self._coasting(states, traits, np.flatnonzero(carried)[:1], CHALLENGE_LOG_ODDS, COASTING)
         if chance > LOSING_CHANCE or not (trust.may_try(time) and self._covers(time)):
             return None
-        if (start := self._start(fit, time)) is None:
+        if (start := self._start(fit, yaw, variance)) is None:
             return None
         trust.begin_trial(time)
-        parents = np.flatnonzero(~carried)
+        parents = np.flatnonzero(~(carried | self.upright(states)))
         states, traits = states[parents], traits[parents]
         fresh, variances = np.arange(states.shape[1]) >= self._plain, np.zeros(states.shape)
         states[:, fresh], variances[:, fresh] = start
@@ -75,27 +89,39 @@ class InertialBody(Inertial):
         covariances = variances[:, None] * np.eye(len(fresh))
         return Variants(parents, np.full(len(parents), TRIAL_LOG_ODDS), states, fresh, covariances, traits)
 
+    def _coasting(self, states: Floats, traits: Floats, parents: Ints, odds: float, mode: float) -> Variants:
+        """Copies of `parents` that coast, and whose radios must show their heading anew."""
+        states, traits, size = states[parents], traits[parents], states.shape[1]
+        variances = np.append(np.zeros(self._z.start), self._first_variances())
+        states[:, self._z.start :], states[:, -1] = 0.0, mode
+        covariances = np.broadcast_to(np.diag(variances), (len(parents), size, size))
+        fresh = np.arange(size) >= self._z.start
+        return Variants(parents, np.full(len(parents), odds), states, fresh, covariances, traits)
+
     def _covers(self, time: float) -> bool:
         return self.imu.oldest + HELD_S <= time + self._trust.delay <= self.imu.newest + PATIENCE_S
 
-    def _start(self, fit: Fit | None, time: float) -> tuple[Floats, Floats] | None:
-        """The inertial states and their variances: from the heading that radios show, or else from `fit`."""
-        if self._kept is None:
-            return None
+    def _shown_yaw(self, time: float) -> tuple[float, float]:
+        """ψ as the heading that was last kept has it, and its variance."""
+        if self._kept is None or not self._covers(time):
+            return 0.0, math.inf
         imu, (z, variance, _) = self.imu, self._polar(*self._kept[:2])
+        reference = imu.at(np.array(self._kept[3] + self._trust.delay)).attitude
+        return cmath.phase(z) - float(twist(reference @ imu.mounting.T)), float(variance)
+
+    def _start(self, fit: Fit | None, yaw: float, variance: float) -> tuple[Floats, Floats] | None:
+        """The inertial states and their variances: from the yaw that radios show, or else from `fit`."""
+        imu, from_fit = self.imu, variance > MAX_HEADING_SIGMA**2
         delay, tilt = (self._trust.delay, 0j) if fit is None else (fit.delay, fit.tilt)
-        rows = imu.at(np.array([max(imu.oldest, imu.newest - KEPT_S), imu.newest, time + delay]))
-        self._from_fit = bool(variance > MAX_HEADING_SIGMA**2)
         if fit is not None and fit.concentration * variance > 1:
             yaw, variance = fit.yaw, 1 / fit.concentration
-        else:
-            yaw = cmath.phase(z) - float(twist(rows.attitude[2] @ imu.mounting.T))
         if variance > YAW_SIGMAS[1] ** 2:
             return None
+        self._from_fit, rows = from_fit, imu.at(np.array([max(imu.oldest, imu.newest - KEPT_S), imu.newest]))
         # Over a few seconds a robot gains little vertical speed, so the rest is the accelerometer's error.
         span = min(imu.newest - imu.oldest, KEPT_S)
         lift = (rows.velocity[1, 2] - rows.velocity[0, 2]) / (span + 1)
-        mean = [tilt.real, tilt.imag, yaw, *(lift * imu.mounting[2]), 0.0, 0.0, 0.0, delay, 1.0]
+        mean = [tilt.real, tilt.imag, yaw, *(lift * imu.mounting[2]), 0.0, 0.0, 0.0, delay, CARRIED]
         sigmas = [LEVELLED_SIGMA if fit is None else TILT_SIGMA] * 2 + [
             max(math.sqrt(variance), YAW_SIGMAS[0])
         ]
@@ -135,8 +161,9 @@ class InertialBody(Inertial):
         return self.leads and self.sound and self._covers(time)
 
     def levers(self, arms: Floats) -> Floats:
-        if self._kept is None or not self.leads or not self._covers(self._kept[3]) or not arms.any():
-            return super().levers(arms)
+        self._armed = bool(arms.any())
+        if self._kept is None or not (self._armed and self.leads and self._covers(self._kept[3])):
+            return super().levers(self.mounted(arms))
         return arms @ self._attitude(self._kept[0], self._kept[3])[: self.dimension].T
 
     def _attitude(self, state: Floats, time: float) -> Floats:

@@ -49,8 +49,17 @@ MAX_FAILURES = 3
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.5, 16.0
 """Between two trials. It doubles with each failure."""
 
-DISAGREES = "the IMU disagrees with the ranges: check its axes, their signs, its units"
+DISAGREES = "the IMU disagrees with the ranges: check its clock, its signs, and its axes against `radios`"
 MIRRORED = "the IMU feels the motion's mirror image: check its axes and their signs"
+ASKEW = "the IMU's z is not up, but that of `radios` is: give its `rpy_deg`"
+OVERTURNED = "the IMU's z is not up, and `radios` are taken in its axes: if they are not, give its `rpy_deg`"
+
+ASKEW_COSINE, OVERTURNED_COSINE = 0.9, -0.5
+"""Of the angle between the IMU's z and its usual up. Past the first, `radios` may have other axes than the
+IMU. Past the second the ranges may never tell, so the user is asked."""
+
+ASKEW_CHANCE, ASKEW_S = 0.99, 1.0
+"""With which, and for how long, the ranges must favour upright radios."""
 
 
 class Trust:
@@ -62,6 +71,7 @@ class Trust:
         self._doubt, self._failures, self._on_trial = 0.0, 0, False
         self._misfit: Fault | None = None
         self._rival_lead = 0.0
+        self._mounting_tried, self._askew_since = False, math.inf
         self.delay = 0.0
         """The last that was learnt."""
 
@@ -69,8 +79,8 @@ class Trust:
     def sound(self) -> bool:
         return self._misfit is None and not any(fault.disables for fault, _ in self._faults.values())
 
-    def review(self, time: float, chance: float, alive: bool) -> Fit | None:
-        """The IMU's hypotheses have this `chance`. Returns a new fit, if one is worth a trial."""
+    def review(self, time: float, chance: float, alive: bool, yaw: float | None) -> Fit | None:
+        """The IMU has this `chance`, and radios may show a `yaw`. Returns a fit that is worth a trial."""
         self._led_since = min(self._led_since, time) if chance > 0.5 else math.inf
         proven = time - self._led_since > PROVEN_S
         if proven:
@@ -91,20 +101,20 @@ class Trust:
         span, self._fitted = min(max(time - self._fitted, 0), WATCH_S), time
         if fit is None:
             return None
-        self._judge(fit, span, proven)
+        self._judge(fit, span, proven, 1.0 if yaw is None else math.cos(fit.yaw - yaw))
         return fit if fit.concentration > LEAST_CONCENTRATION and POOR_GAIN < fit.gain < MAX_GAIN else None
 
-    def _judge(self, fit: Fit, span: float, proven: bool) -> None:
+    def _judge(self, fit: Fit, span: float, proven: bool, alike: float) -> None:
         self._rival_lead, rival = (0.0, None) if proven or fit.felt < CLEAR_MOTION / 4 else self._rival(fit)
         if self._rival_lead > DECISIVE_LEAD:
             self._misfit, self._doubt = rival, min(max(self._doubt + span, DOUBT_S), MAX_DOUBT_S)
         elif fit.felt > CLEAR_MOTION:
-            vote = int(fit.gain < POOR_GAIN) - int(fit.gain > GOOD_GAIN)
+            vote = int(alike * fit.gain < POOR_GAIN) - int(alike * fit.gain > GOOD_GAIN)
             self._doubt = min(max(self._doubt + span * vote, 0.0), MAX_DOUBT_S)
             if self._doubt == 0:
                 self._misfit = None
             elif self._doubt >= DOUBT_S and self._misfit is None:
-                self._misfit = Fault("imu_axes", f"{DISAGREES} and its clock", 0.0)
+                self._misfit = Fault("imu_axes", DISAGREES, 0.0)
 
     def _rival(self, fit: Fit) -> tuple[float, Fault | None]:
         """The fault that best explains the motion, if one does so well, and its lead in χ²."""
@@ -122,6 +132,21 @@ class Trust:
         calm = self._doubt < DOUBT_S / 4 and self._rival_lead < SLIGHT_LEAD
         return calm and time - self._led_since >= PROBATION_S * self._failures
 
+    def doubts_mounting(self) -> bool:
+        """True once, when the IMU is seen not to be upright."""
+        if self._mounting_tried or not self.sound or self._imu.mounting[2, 2] > ASKEW_COSINE:
+            return False
+        self._mounting_tried = True
+        return True
+
+    def weigh_mounting(self, time: float, upright: float) -> None:
+        """For a robot with lever arms. `upright` is the chance that those have other axes than the IMU."""
+        self._askew_since = min(self._askew_since, time) if upright > ASKEW_CHANCE else math.inf
+        if time - self._askew_since > ASKEW_S:
+            self._faults["imu_mounting"] = Fault("imu_axes", ASKEW, 0.0), math.inf
+        elif self._imu.mounting[2, 2] < OVERTURNED_COSINE and self.sound:
+            self._faults["imu_mounting"] = Fault("imu_mounting", OVERTURNED, 0.0, False), time + CHECK_S
+
     def may_try(self, time: float) -> bool:
         return self.sound and time >= self._try_at
 
@@ -135,7 +160,7 @@ class Trust:
         elif self._failures >= MAX_FAILURES:
             found.insert(
                 0,
-                Fault("imu_axes", f"{DISAGREES}, its clock, and that `radios` has the same axes", 0.0, False),
+                Fault("imu_axes", DISAGREES, 0.0, False),
             )
         elif abs(self.delay) > LATE_S:
             found.insert(0, Fault("imu_late", f"{_late(self.delay)}, which is made up for", 0.0, False))

@@ -49,6 +49,9 @@ CLEAR_ACCELERATION = 1.0
 MAX_YAW_SIGMA = 0.7
 """rad. Past it the equations are not linear, so the robot coasts until motion shows its yaw again."""
 
+CARRIED, COASTING, UPRIGHT = 1.0, 0.0, -1.0
+"""The modes. In the last the robot coasts too, and its z is up although the IMU's is not."""
+
 FAILED, KNOWN, UNSEEN, ACCELERATION, LEVELS, MEMORY = 0, 1, 2, slice(3, 6), slice(6, 8), slice(8, 23)
 """The traits after `Turning`'s: the IMU has failed; the newest sample at the last step; for how long nothing
 has shown the yaw; the smoothed acceleration; the two levels; and the memory that learns them."""
@@ -60,7 +63,7 @@ class Inertial(Turning):
     def __init__(self, dimension: int, learns: bool) -> None:
         super().__init__(dimension, learns)
         self._plain, self._extra = sum(self.blocks.values()), len(self.tolerance)
-        self.blocks |= {"attitude": 3, "force_bias": 3, "gyro_bias": 3, "imu_delay": 1, "imu_carries": 1}
+        self.blocks |= {"attitude": 3, "force_bias": 3, "gyro_bias": 3, "imu_delay": 1, "imu_mode": 1}
         self._inertial = slice(self._plain, self._plain + strapdown.SIZE)
         self._angles, self._yaw = slice(self._plain, self._plain + 3), self._plain + strapdown.YAW
         self._delay = self._inertial.stop
@@ -101,7 +104,10 @@ class Inertial(Turning):
         ]
 
     def carried(self, state: Floats) -> Bools:
-        return state[..., -1] > 0.5
+        return state[..., -1] > CARRIED / 2
+
+    def upright(self, state: Floats) -> Bools:
+        return state[..., -1] < UPRIGHT / 2
 
     def predict(
         self, state: Floats, covariance: Floats, traits: Floats, start: float, end: float
@@ -118,6 +124,7 @@ class Inertial(Turning):
         else:
             step = super().predict(state, covariance, traits, start, end)
             step.state[..., self._plain :] = step.jacobian[..., self._plain :, :] = own[..., FAILED] = 0.0
+            step.state[..., -1] = np.where(self.upright(state), UPRIGHT, COASTING)
         if carried.any():
             mine = own[carried]
             step.state[carried], step.jacobian[carried], step.noise[carried] = self._carry(
@@ -187,15 +194,19 @@ class Inertial(Turning):
         )
         return ratio / (1 + ratio)
 
-    def _tilted(self, arms: Floats) -> Floats:
+    def mounted(self, arms: Floats) -> Floats:
+        """In level axes, as the robot usually holds them."""
         return arms @ self.imu.mounting.T if self.sound else arms
 
     def antennas(self, state: Floats, arm: Floats, then: Floats, now: float) -> tuple[Floats, Floats]:
         """antenna = p − age·v + a·age²/2 + M·R(then + delay)·arm"""
-        carried, d, age = self.carried(state[:, 0]), self.dimension, now - then
-        if not carried.any() or self.imu.oldest > now:
-            return super().antennas(state, arm, then, now)
-        points, jacobian = super().antennas(state, arm * (not carried.all()), then, now)
+        d, age, upright = self.dimension, now - then, self.upright(state[:, 0])
+        carried = self.carried(state[:, 0]) & (self.imu.oldest < now)
+        points, jacobian = super().antennas(state, 0 * arm if carried.all() else self.mounted(arm), then, now)
+        if upright.any():
+            points[upright], jacobian[upright] = super().antennas(state[upright], arm, then, now)
+        if not carried.any():
+            return points, jacobian
         mine = state[carried]
         rows = self.imu.at(np.stack([then, np.full(len(then), now)])[:, None] + mine[..., self._delay])
         offset, by_angles, swing = strapdown.reach(
