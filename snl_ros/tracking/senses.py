@@ -90,6 +90,8 @@ class Senses:
             row = graph.index.get(name)
             if isinstance(body, InertialBody):
                 body.imu.integrate()
+                body.side_known = row is not None and bool(graph.nodes.fixed[row])
+                body.placed = body.side_known or (row is not None and bool(graph.nodes.horizontal_ok[row]))
             if time - body.heard > graph.settings.timeout_s and row is None:
                 del self._bodies[name]
                 self._unmatched.pop(name, None)

@@ -52,8 +52,9 @@ class Body(Process, Protocol):
     joins_teams: bool
     """It may share a filter with other robots. One that needs many hypotheses of its own does not."""
 
-    heard: float
-    """When it last sensed its own motion."""
+    @property
+    def heard(self) -> float:
+        """When it last sensed its own motion."""
 
     def keep(self, weights: Floats, states: Floats, covariances: Floats, traits: Floats, time: float) -> None:
         """Note the filter's hypotheses of its state, (H, k), at `time`. The best comes first."""

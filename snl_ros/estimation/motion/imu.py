@@ -51,6 +51,8 @@ class InertialBody(Inertial):
         self._updated = self._armed = False
         """Ranges have come since the last `keep`, and a radio is away from the IMU."""
         self._challenge_at = -math.inf
+        self.placed = True
+        """Its x and y hold, so the IMU can be held against them."""
         self._from_fit = False
         """No radios showed the yaw that the last trial began with."""
 
@@ -71,7 +73,7 @@ class InertialBody(Inertial):
         if chance > SURE_CHANCE and self._armed and not self._from_fit and time >= self._challenge_at:
             self._challenge_at = time + CHALLENGE_S
             return self._coasting(states, traits, np.flatnonzero(carried)[:1], CHALLENGE_LOG_ODDS, COASTING)
-        if chance > LOSING_CHANCE or not (trust.may_try(time) and self._covers(time)):
+        if chance > LOSING_CHANCE or not (self.placed and trust.may_try(time) and self._covers(time)):
             return None
         if (start := self._start(fit, yaw, variance)) is None:
             return None
@@ -148,7 +150,8 @@ class InertialBody(Inertial):
             covariance[:plain, :plain] += np.einsum("h,hij->ij", cover(weights[~same]), outer(apart, apart))
         if self._updated:
             self._updated = False
-            self._trust.aligner.note(time, mean, (covariance[0, 0] + covariance[1, 1]) / 2)
+            if self.placed:
+                self._trust.aligner.note(time, mean, (covariance[0, 0] + covariance[1, 1]) / 2)
             if chance > SURE_CHANCE and covariance[self._delay, self._delay] < (DELAY_SIGMA_S / 2) ** 2:
                 self._trust.delay = float(mean[self._delay])
 

@@ -15,7 +15,7 @@ from ...model import Bools, Floats
 from ..adaptation import learn_level
 from ..arrays import diagonal, dot, trace
 from . import strapdown
-from .constant_velocity import FIRST_AGILITY, process_noise
+from .constant_velocity import FIRST_AGILITY, process_noise, transition_matrix
 from .heading import as_pair
 from .preintegration import PATIENCE_S, Preintegrator
 from .process import Transition
@@ -73,6 +73,8 @@ class Inertial(Turning):
         """Nothing speaks against the IMU."""
         self.leads = False
         """It carries the robot under the best hypothesis."""
+        self.side_known = True
+        """Else the track may be the robot's image in a level plane, which climbs when the robot sinks."""
 
     @property
     def manoeuvre_rates(self) -> Floats:  # type: ignore[override]
@@ -85,12 +87,10 @@ class Inertial(Turning):
             traits[:, 1 : 1 + self.dimension] = agility
         return state, covariance, traits
 
-    def start(
-        self, pose: Floats, errors: Floats, covariance: Floats, speed_sigma: float, time: float
-    ) -> None:
+    def start(self, pose: Floats, errors: Floats, covariance: Floats, agility: Floats, time: float) -> None:
         """It has no odometry, and coasts at first."""
         size, rest, self.leads = self.dimension + 1, strapdown.SIZE + 2, False
-        super().start(pose, np.zeros(rest), np.pad(covariance[:size, :size], (0, rest)), speed_sigma, time)
+        super().start(pose, np.zeros(rest), np.pad(covariance[:size, :size], (0, rest)), agility, time)
 
     def _first_variances(self) -> list[float]:
         return super()._first_variances() + [0.0] * (strapdown.SIZE + 2)
@@ -131,6 +131,8 @@ class Inertial(Turning):
                 state[carried], covariance[carried], mine, start, end
             )
             own[carried] = mine
+            if not self.side_known and self.dimension == 3:
+                _coast_vertically(step, state, carried, end - start)
         return step
 
     def _carry(self, state: Floats, covariance: Floats, own: Floats, start: float, end: float) -> Transition:
@@ -247,3 +249,15 @@ class Inertial(Turning):
         steps = np.stack([step[..., :3].mean(axis=-1), step[..., 3:].mean(axis=-1)], axis=-1)
         own[..., LEVELS] = np.clip(own[..., LEVELS] * np.exp(steps), *LEVEL_RANGE)
         own[..., UNSEEN] *= np.square(after[..., self._yaw] / (before[..., self._yaw] + 1e-18))
+
+
+def _coast_vertically(step: Transition, state: Floats, rows: Bools, dt: float) -> None:
+    """Put a constant velocity in place of the height's part of `step`, under the hypotheses `rows`."""
+    vertical, size = slice(2, 6, 3), state.shape[-1]
+    matrix, noise = np.zeros((2, 2, size))
+    matrix[:, :6], noise[:, :6] = (
+        transition_matrix(dt, 3)[vertical],
+        process_noise(FIRST_AGILITY, dt)[vertical],
+    )
+    step.state[rows, vertical] = state[rows] @ matrix.T
+    step.jacobian[rows, vertical], step.noise[rows, vertical] = matrix, noise

@@ -82,13 +82,15 @@ def roughness(samples: Floats) -> Floats:
 
 class Preintegrator:
     def __init__(self) -> None:
-        self._times, self._rows = np.empty(0), np.empty((0, _WIDTH))
+        self._times: Floats = np.empty(0)
+        self._rows: Floats = np.empty((0, _WIDTH))
         self._count = 0
         self._waiting: list[tuple[float, ...]] = []
-        self._began, self._steering = 0.0, np.zeros(3)
+        self._began = 0.0
+        self._steering: Floats = np.zeros(3)
         self.newest = -np.inf
         """The time of the newest sample."""
-        self.mounting = IDENTITY
+        self.mounting: Floats = IDENTITY
         """Turns the body's axes so that its usual up is z."""
 
     def add(self, sample: Imu) -> bool:

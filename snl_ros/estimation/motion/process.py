@@ -35,8 +35,10 @@ class Process(Protocol):
     """The names and sizes of the state's parts."""
     tolerance: Floats
     """(p,): for each trait, how far two hypotheses may differ and still be merged."""
-    manoeuvre_rates: Floats
-    """(E,): how often a second each kind of sudden change happens."""
+
+    @property
+    def manoeuvre_rates(self) -> Floats:
+        """(E,): how often a second each kind of sudden change happens."""
 
     def first(self, state: Floats, covariance: Floats, agility: Floats) -> tuple[Floats, Floats, Floats]:
         """The whole state, its covariance and the traits, for robots of which position and velocity are
