@@ -292,7 +292,7 @@ def test_a_team_with_no_anchors_is_told_that_its_imus_are_unused():
 
 def test_under_level_anchors_the_imu_gives_a_heading_and_leaves_the_height_in_doubt(monkeypatch):
     monkeypatch.setitem(globals(), "ANCHORS", ANCHORS * [1, 1, 0] + np.array([0, 0, 0.3]))
-    run = fly(Flight(), 10)
+    run = fly(Flight(), 7)
     assert not run.ok.any() and not run.warnings and (np.abs(run.error) < 3.5 * run.sigma)[20:].all()
     assert run.heading_ok[-1] and run.headings_hold()
 

@@ -158,7 +158,7 @@ class InertialBody(Inertial):
     def forget(self) -> None:
         super().forget()
         self.leads = False
-        self._trust.aligner.forget()
+        self._trust.forget_track()
 
     def dead_reckons(self, time: float) -> bool:
         return self.leads and self.sound and self._covers(time)

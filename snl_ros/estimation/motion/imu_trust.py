@@ -147,6 +147,11 @@ class Trust:
         elif self._imu.mounting[2, 2] < OVERTURNED_COSINE and self.sound:
             self._faults["imu_mounting"] = Fault("imu_mounting", OVERTURNED, 0.0, False), time + CHECK_S
 
+    def forget_track(self) -> None:
+        """The track starts afresh, which ends a trial with no verdict."""
+        self.aligner.forget()
+        self._on_trial = False
+
     def may_try(self, time: float) -> bool:
         return self.sound and time >= self._try_at
 
