@@ -3,10 +3,13 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
+from ..formats.inputs import Readings
 from ..formats.outputs import robot_topic
-from ..model import SettingError, Settings
+from ..formats.outputs.enu import from_enu
+from ..model import Imu, Odometry, PoseHint, SettingError, Settings
+from ..model.body import DEFAULT_ROBOT
 from ..model.ids import check_id
 from ..swarm import Agent
 from . import ros
@@ -14,6 +17,8 @@ from .estimating import EstimatingNode
 from .exchange import Exchange
 from .intake import Intake
 from .outlets import Outlets
+
+Sample = TypeVar("Sample", Odometry, Imu, PoseHint)
 
 
 class AgentNode(EstimatingNode):
@@ -28,6 +33,7 @@ class AgentNode(EstimatingNode):
         self.estimator = Agent(check_id(robot), self.settings, self.anchors)
         self.outlets = Outlets(self, _narrowed(self.settings, robot), swarm=False)
         self.intake = Intake(self, self.settings, self.anchors, under=under)
+        self._has_own_inputs = bool(under)
         self._exchange = Exchange(self, self.estimator)
         self.serve(f"agent {robot}", services=robot_topic(robot, ""))
         self.on_change(_refuse)
@@ -43,7 +49,12 @@ class AgentNode(EstimatingNode):
 
     def _round(self) -> None:
         self.intake.poll()
-        self.intake.take().feed(self.estimator)
+        readings = self.intake.take()
+        if self._has_own_inputs:
+            readings = _named(readings, self.estimator.id)
+        hints = tuple(from_enu(hint, self.settings) for hint in readings.hints)
+        replace(readings, hints=hints).feed(self.estimator)
+        self.outlets.follow(readings)
         self._exchange.receive()
         if time := ros.now(self):
             self._exchange.send(*self.estimator.exchange(time))
@@ -51,6 +62,22 @@ class AgentNode(EstimatingNode):
     def _publish(self) -> None:
         if time := ros.now(self):
             self.publish(self.estimator.estimate(time))
+
+
+def _named(readings: Readings, robot: str) -> Readings:
+    """A config that all robots share cannot give each sensor its `id`, but the robot's namespace does."""
+
+    def own(samples: tuple[Sample, ...]) -> tuple[Sample, ...]:
+        return tuple(each._replace(id=robot) if each.id == DEFAULT_ROBOT else each for each in samples)
+
+    frames = {robot if name == DEFAULT_ROBOT else name: pair for name, pair in readings.frames.items()}
+    return replace(
+        readings,
+        odometry=own(readings.odometry),
+        imu=own(readings.imu),
+        hints=own(readings.hints),
+        frames=frames,
+    )
 
 
 def _narrowed(settings: Settings, robot: str) -> Settings:

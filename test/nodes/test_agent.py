@@ -1,4 +1,5 @@
 import numpy as np
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Range
 from std_msgs.msg import String, UInt8MultiArray
 
@@ -35,6 +36,20 @@ def test_six_agents_localize_in_3d_and_survive_one_being_killed_and_restarted(cl
     agents["102"] = start_agent(client, "102")
     assert located(swarm)
     assert [agent.interrupt() for agent in agents.values()] == [0] * 6
+    assert not any("Traceback" in process.log for process in client.processes)
+
+
+def test_two_agents_take_their_own_odometry_from_one_config_and_find_their_headings(client):
+    scenario = Scenario(robots=2, anchors=4, dimension=2, odometry=True, noise=0.05)
+    config = "dimension: 2\ninputs: {wheels: {preset: odometry, topic: odom}}\n"
+    (client.folder / "config.yaml").write_text(config)
+    client.start("simulator", {**scenario.changed(), "start": client.start_time, "per_robot": True})
+    client.start("ground_station", {"rate": 10, "dimension": 2})
+    for robot in ("101", "102"):
+        start_agent(client, robot, config="config.yaml")
+    heard = [client.listen(f"robots/id_{robot}/odometry", Odometry) for robot in ("101", "102")]
+    client.until(lambda: all(own and own[-1].child_frame_id.endswith("/body") for own in heard))
+    assert located(client.watch(Simulation(scenario)))
     assert not any("Traceback" in process.log for process in client.processes)
 
 
