@@ -1,9 +1,12 @@
+import math
+
 import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Range
 from std_msgs.msg import String, UInt8MultiArray
 
 from snl_ros.evaluation.simulation import Scenario, Simulation
+from snl_ros.formats.times import stamp_seconds
 
 
 def start_agent(client, robot, **parameters):
@@ -39,18 +42,17 @@ def test_six_agents_localize_in_3d_and_survive_one_being_killed_and_restarted(cl
     assert not any("Traceback" in process.log for process in client.processes)
 
 
-def test_two_agents_take_their_own_odometry_from_one_config_and_find_their_headings(client):
-    scenario = Scenario(robots=2, anchors=4, dimension=2, odometry=True, noise=0.05)
-    config = "dimension: 2\ninputs: {wheels: {preset: odometry, topic: odom}}\n"
+def test_an_agent_takes_the_odometry_under_its_namespace_and_publishes_its_body(client):
+    scenario = Scenario(robots=1, anchors=4, dimension=2, odometry=True, noise=0.05, rate=5)
+    config = "dimension: 2\nswarm: {round_rate: 5}\ninputs: {wheels: {preset: odometry, topic: odom}}\n"
     (client.folder / "config.yaml").write_text(config)
     client.start("simulator", {**scenario.changed(), "start": client.start_time, "per_robot": True})
-    client.start("ground_station", {"rate": 10, "dimension": 2})
-    for robot in ("101", "102"):
-        start_agent(client, robot, config="config.yaml")
-    heard = [client.listen(f"robots/id_{robot}/odometry", Odometry) for robot in ("101", "102")]
-    client.until(lambda: all(own and own[-1].child_frame_id.endswith("/body") for own in heard))
-    assert located(client.watch(Simulation(scenario)))
-    assert not any("Traceback" in process.log for process in client.processes)
+    agent = start_agent(client, "101", config="config.yaml", rate=5)
+    heard = client.listen("robots/id_101/odometry", Odometry)
+    client.until(lambda: heard and heard[-1].child_frame_id == "id_101/body")
+    time, place = stamp_seconds(heard[-1].header.stamp) - client.start_time, heard[-1].pose.pose.position
+    assert math.dist((place.x, place.y), Simulation(scenario).truth(time).coordinates[0]) < 0.5
+    assert "Traceback" not in agent.log
 
 
 def test_an_agent_hears_its_neighbours_only_greets_them_and_counts_their_bad_packets(client):

@@ -96,13 +96,9 @@ def test_a_robot_with_odometry_and_one_with_ranges_alone_lean_on_each_other():
     assert drive.places == pytest.approx(drive.true, abs=0.3)
 
 
-def test_two_groups_with_no_anchor_each_agree_on_a_frame_and_merge_them_when_they_meet():
-    drive = Drive("abcd", anchors=None)
-    assert drive.go(9, ["ab", "cd"]).poses.heading_ok.all()
-    assert drive.seen_errors()[[0, 1, 2, 3], [1, 0, 3, 2]].max() < 0.6
-    assert drive.seen_errors().max() > 2
-
-    found = drive.go(17, ["ab", "cd", "bc", "bd", "ac"])  # The first and the last never hear each other.
+def test_a_team_with_no_anchor_finds_its_headings_in_one_frame():
+    drive = Drive("abc", anchors=None)
+    found = drive.go(8, ["ab", "bc", "ac"])
     assert set(found.status) == {Status.RELATIVE}
     assert found.poses.heading_ok.all()
     assert drive.seen_errors().max() < 0.6

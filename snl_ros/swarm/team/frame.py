@@ -85,8 +85,8 @@ class Agreement:
         return bool(np.linalg.det(self._turn[:2, :2]) > 1 - 1e-9)
 
     def _where(self, key: int, time: float) -> Floats:
-        position, velocity = np.split(self._fixes[key].mean, 2)
-        return position + velocity * (time - self._fixes[key].time)
+        fix, d = self._fixes[key], self._dimension
+        return fix.mean[:d] + fix.mean[d:] * (time - fix.time)
 
     def _follow(self, root: Root, peer: Peer, *, headed: bool) -> bool:
         """Take the frame of `peer`, if it sees this robot and this robot sees it."""
