@@ -21,6 +21,9 @@ from .reinitialisation import Reinitialiser
 SETTLED_RAD = math.radians(9)
 """The sigma of a heading or a bearing from which a filter can go on."""
 
+FADING_RAD = math.radians(12)
+"""A heading with a larger sigma will soon lose `heading_ok`, so a surer fit renews it."""
+
 SETTLED_SHARE = 0.7
 """Of `max_sigma`: the sigma of a position from which a robot counts as fixed."""
 
@@ -114,12 +117,14 @@ class PoseStarts:
             self._graph.forget_delays()
 
     def _agrees(self, robots: Ints, poses: Floats, covariances: Floats) -> bool:
-        """Whether the filter has the headings that a fit in its frame has."""
+        """Whether the filter has the headings that a fit in its frame has, and is about as sure of them."""
         for row, pose, covariance in zip(robots.tolist(), poses, covariances):
             if (body := level_body(self._graph, row)) is not None and body.frame is not None:
                 (yaw, sigma), d = body.yaw(), len(pose) - 1
                 allowed = APART_SIGMAS * math.sqrt(sigma**2 + covariance[d, d]) + SETTLED_RAD
                 if abs(math.remainder(yaw - pose[d], math.tau)) > allowed:
+                    return False
+                if sigma > max(FADING_RAD, CAUTION * math.sqrt(covariance[d, d])):
                     return False
         return True
 

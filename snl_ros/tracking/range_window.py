@@ -10,7 +10,7 @@ import numpy as np
 from ..estimation.arrays import dot, trace
 from ..estimation.measurements.range import RangeBatch
 from ..estimation.motion.odometer import KEPT_S
-from ..estimation.motion.odometry import ERROR_SIGMAS, FIRST_LEVELS, JUMP_SIGMA_M, JUMP_SIGMA_RAD
+from ..estimation.motion.odometry import ERROR_SIGMAS, FIRST_LEVELS
 from ..estimation.motion.turning import FIRST_TURN_SIGMA, Turning
 from ..estimation.network import Table
 from ..estimation.pose_problem import Sightings
@@ -166,7 +166,7 @@ class RangeWindow:
         spread = (
             trail.travel * (FIRST_LEVELS[0] + FIRST_LEVELS[1] * lever / 6) + (ERROR_SIGMAS[0] * trail.z) ** 2
         )
-        spread += trail.jumps * (JUMP_SIGMA_M**2 + JUMP_SIGMA_RAD**2 * lever / 2)
+        spread[trail.jumps > 0] = np.inf  # All that came before a jump shares one unknown error.
         points = np.column_stack([flat.real, flat.imag, trail.z + arms[:, 2]])
         return points[:, :d], np.column_stack([trail.flat, trail.bends]) * ERROR_SIGMAS, spread
 

@@ -24,7 +24,7 @@ from ..model import Bools, Ints
 from . import status
 from .graph import Graph
 from .partition import Partition
-from .pose_starts import POOR_MISFIT, PoseStarts
+from .pose_starts import FADING_RAD, POOR_MISFIT, PoseStarts
 from .range_window import RangeWindow, level_body
 from .reinitialisation import Reinitialiser
 
@@ -32,8 +32,9 @@ LOOK_S = 0.24
 PAUSE_RANGE_S, PAUSE_GROWTH = (0.45, 3.0), 1.1
 """Between two fits of a group that stays in doubt."""
 
-PAIR_CHECK_S, CHECK_S = 3.0, 20.0
-"""Between two checks of a team's filter. In a team of three or more, the ranges contradict a wrong one."""
+CHECKS_S = {"watch": 3.0, "check": 20.0}
+"""Between two checks of the filter: of a pair or of fading headings; and of any other team, whose ranges
+would contradict a wrong one."""
 
 WINDOWS_S = (KEPT_S, 12.0, 4.0)
 """The shorter ones are tried in turn after a poor fit, since wheels may have slipped."""
@@ -140,7 +141,9 @@ class TeamFrames:
         chosen = members & self._wanted
         centre = np.argmax(np.bincount(ends.ravel(), minlength=len(chosen)) * chosen)
         robots = np.append(self._nearest(chosen, np.array([centre]), ends), posts)
-        found = self._fit("found" if frame is None else "check", robots, None) if len(robots) > 1 else None
+        fading = any(body.frame is not None and body.yaw()[1] > FADING_RAD for body in bodies.values())
+        kind = "found" if frame is None else "watch" if fading or len(robots) < 3 else "check"
+        found = self._fit(kind, robots, None) if len(robots) > 1 else None
         return found is not None and self._starts.found(*found, members, frame is not None, self._now)
 
     def _nearest(self, among: Bools, seeds: Ints, ends: Ints) -> Ints:
@@ -159,7 +162,7 @@ class TeamFrames:
         graph, now = self._graph, self._now
         if not len(robots):
             return None
-        first = now + (kind == "check") * (CHECK_S if len(robots) > 2 else PAIR_CHECK_S)
+        first = now + CHECKS_S.get(kind, 0.0)
         schedule = self._schedules.setdefault((kind, graph.nodes.serial[robots[0]]), _Schedule(first))
         if now < schedule.due:
             return None

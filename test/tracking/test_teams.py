@@ -56,7 +56,7 @@ def test_robots_that_drive_straight_claim_no_heading():
 
 def test_a_pair_on_one_link_finds_its_frame():
     rows = Drive({name: TRIO[name] for name in "ab"}, {}).run(16)
-    assert shares_a_frame(rows, 0.9)
+    assert rows.heading_ok.any(axis=0).all() and rows.seen_errors.max() < 0.6
 
 
 def test_a_post_ends_up_on_the_right_side_of_a_pair():
@@ -96,3 +96,15 @@ def test_two_radios_each_leave_the_mirror_image_open():
 def test_a_team_larger_than_one_fit_shares_one_frame():
     paths = {f"r{k}": weave(6 * (k % 3) + 6j * (k // 3), 1.3 * k) for k in range(8)}
     assert shares_a_frame(Drive(paths, {}).run(4))
+
+
+def test_a_team_keeps_its_headings_through_a_reset_and_drops_one_whose_odometry_stops():
+    drive = Drive(TRIO, {})
+    drive.run(7)
+    del drive.own["a"]
+    assert shares_a_frame(drive.run(1))
+    drive.wheels.remove("b")
+    assert drive.run(1).heading_ok[-1].tolist() == [True, False, True]
+    drive.wheels.add("b")
+    drive.run(5)
+    assert shares_a_frame(drive.run(1))

@@ -40,10 +40,10 @@ CREEP = 0.02
 SPEED_SIGMA, SPEED_SHARE = 0.03, 0.05
 """Of the velocity and the rate of turn that the odometry gives: at rest, and as a share of them."""
 
-JUMP_SIGMA_M, JUMP_SIGMA_RAD = 0.1, 0.05
+JUMP_SIGMA_M, JUMP_SIGMA_RAD = 0.1, 0.1
 """What a bridged jump may hide."""
 
-SLIP_RATES = np.array([0.005, 0.001])
+SLIP_RATES = np.array([0.005, 0.005])
 SLIP_LEVELS = np.array([0.1, 5.0])
 """Wheels that slip, and a robot that is shoved or odometry that jumps: how often a second, and the m²/s of
 each."""
@@ -56,7 +56,8 @@ LEAST_SLIP = 0.01
 """m²/s. The trait is ln(1 + slip / this)."""
 
 GUESS_AGILITY = float(FIRST_AGILITY[0])
-"""m²/s³, of the path past the newest sample."""
+GUESS_TURN_AGILITY = 1.0
+"""m²/s³ and rad²/s³, of the path past the newest sample."""
 
 TILT_SIGMA = math.radians(2)
 """Of the roll and pitch that an odometry gives."""
@@ -94,7 +95,15 @@ class DeadReckoning(Turning):
     ) -> Transition:
         odometer, d, dt = self.odometer, self.dimension, end - start
         if self.unframed or not (odometer.covers(start) and odometer.covers(end)):
-            return super().predict(state, covariance, traits, start, end)
+            step = super().predict(state, covariance, traits, start, end)
+            if self._assumed is not None and (age := start - self.heard) > 0:
+                # No sample came to correct the turn that was guessed.
+                errors = np.zeros((*state.shape, 2))
+                errors[..., self._z, 0], errors[..., self._rate, 1] = as_pair(1j * self._heading(state)), 1.0
+                errors = step.jacobian @ errors
+                guess = GUESS_TURN_AGILITY * np.array([[age**3 / 3, age**2 / 2], [age**2 / 2, age]])
+                step.noise[...] += errors @ guess @ errors.swapaxes(-1, -2)
+            return step
         first = (
             self._assumed if self._assumed is not None and self._assumed.time == start else odometer.at(start)
         )
@@ -197,6 +206,8 @@ class DeadReckoning(Turning):
         pose = pose._replace(orientation=(cosine * x - sine * y, cosine * y + sine * x, sine * w, cosine * w))
         if not odometer.covers(time):
             return pose
+        pose.orientation_covariance[2, 2] += GUESS_TURN_AGILITY * max(time - self.heard, 0) ** 3 / 3
+        pose = pose._replace(heading_ok=bool(pose.orientation_covariance[2, 2] <= MAX_HEADING_SIGMA**2))
         # The map's pose of the newest sample, less the pose that the sample itself gave.
         now, newest, raw = odometer.at(time), odometer.newest, odometer.raw
         turn = 2 * math.atan2(sine, cosine) - now.yaw

@@ -42,7 +42,7 @@ _FLOOR_BOUND = np.array([np.inf, np.inf, FIRST_CLIMB_AGILITY])
 START_SPEED_SIGMA = np.array([1.0, 1.0, 0.2])
 """m/s, for a body that starts from a fit."""
 
-ONE_LINK_CAUTION = 1.5
+ONE_LINK_CAUTION = 2.0
 """Widens the sigma of a heading that rests on one link, whose lasting errors show in no residual."""
 
 
