@@ -1,12 +1,13 @@
 """Prints the tables of docs/accuracy.md."""
 
 from ..common import parser
-from . import faults, inertial, promise, recordings
+from . import faults, inertial, poses, promise, recordings
 
 PARTS = {
     "promise": promise.report,
     "recordings": recordings.report,
     "faults": faults.report,
+    "poses": poses.report,
     "imu": inertial.report,
 }
 
