@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..formats.config import has_bodies, load_anchors, save_settings
+from ..formats.config import load_anchors, save_settings
 from ..formats.files import check_output, open_text, writing
 from ..formats.recording import Recording, holds_differences, open_recording
 from ..formats.tables.logs import tables_in
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     inputs = [*map(Path, args.recording), *logs, *tables, *settings_files(args, settings)]
     _check_outputs(args, inputs)
     anchors = load_anchors(settings)
-    poses = bool(args.odometry or args.imu or has_bodies(settings))
+    poses = bool(args.odometry or args.imu or settings.has_bodies)
     has_differences = args.tdoa or any(
         own.preset == "tdoa" or own.difference for own in settings.inputs.values()
     )

@@ -30,6 +30,9 @@ _NOT_SETTINGS = (
     "config",
     "id",
     "input_namespace",
+    "device",
+    "baud",
+    "wake",
 )
 
 
@@ -118,15 +121,6 @@ def load_radios(settings: Settings) -> Settings:
                 f'radio "{name}" is on "{mount.robot}", which is a radio on "{radios[mount.robot].robot}"'
             )
     return replace(settings, radios=radios) if radios else settings
-
-
-def has_bodies(settings: Settings) -> bool:
-    """Whether the settings give any robot odometry, an IMU or mounted radios."""
-    inputs = settings.inputs.values()
-    is_sensed = any(
-        own.preset in ("odometry", "imu", "tf_static") or own.robot or own.acceleration for own in inputs
-    )
-    return is_sensed or bool(settings.radios or settings.radios_file)
 
 
 def _final_aliases(settings: Settings) -> dict[str, str]:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Protocol
 
 from ..formats.inputs import Consumer
+from ..formats.outputs.enu import from_enu
 from ..formats.recording import Recording
 from ..model import Estimates, Health, Settings
 
@@ -37,6 +39,10 @@ def play(recording: Recording, tracker: Follower) -> Iterator[Estimates]:
         if jumps_back and started:
             tracker.step((tick - 1) / rate)  # It sees the jump and starts afresh, before the new ranges come.
         readings = recording.take(tick / rate)
+        if readings.hints:
+            readings = replace(
+                readings, hints=tuple(from_enu(hint, tracker.settings) for hint in readings.hints)
+            )
         readings.feed(tracker)
         started = started or len(readings.ranges) > 0 or bool(readings.differences)
         past_the_end = recording.next_time == math.inf and tick / rate > recording.time

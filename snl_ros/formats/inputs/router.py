@@ -33,8 +33,7 @@ class Router:
             check_input(name, own)
         self._own, self._live = settings.inputs, live
         self._routes: dict[str, list[Route]] = {}
-        has_bodies = any(own.preset in ("odometry", "imu") or own.robot for own in self._own.values())
-        self._hints = HINTS if has_bodies or settings.radios or settings.radios_file else ()
+        self._hints = HINTS if settings.has_bodies else ()
         self._unread: dict[str, str] = {}
         """Warnings of topics that are there, and that cannot be read as the config asks."""
         self.matched = {

@@ -76,6 +76,13 @@ class Settings(Group):
     radios: Mapping[str, Mount] = setting({}, "By id, where a radio sits on its robot.")
     serial: Serial = group(Serial)
 
+    @property
+    def has_bodies(self) -> bool:
+        """Whether any robot is given odometry, an IMU or mounted radios."""
+        presets, inputs = ("odometry", "imu", "tf_static"), self.inputs.values()
+        is_sensed = any(own.preset in presets or own.robot or own.acceleration for own in inputs)
+        return is_sensed or bool(self.radios or self.radios_file)
+
     def check(self) -> None:
         mounted = [*self.radios, *(mount.robot for mount in self.radios.values() if mount.robot)]
         for name, ids in (("robots", self.robots), ("aliases", self.aliases.values()), ("radios", mounted)):
