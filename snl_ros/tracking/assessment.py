@@ -47,10 +47,13 @@ def assess(
     sides = weigh_sides(graph, view)
     loose, adrift, unanchored = _rigidity(graph, link, has_altitude)
     nodes.misfit, lasting = contradicted(graph, link)
-    nodes.astray = lasting | (nodes.astray & ~nodes.fixed & placed & (nodes.started < now) & nodes.misfit)
+    # A track that too few links have ever agreed with has nothing to lose.
+    nodes.astray = lasting | (
+        nodes.misfit & (nodes.astray | (graph.degrees(link[links.agreed[link] > 0]) <= d))
+    )
     look_for_twins(graph, link, time)
     # When most of a swarm is contradicted at once, the few that still fit do so by chance.
-    shaken = bool(2 * np.count_nonzero(nodes.misfit) > np.count_nonzero(placed) + 2)
+    shaken = bool(np.count_nonzero(nodes.misfit) > max(np.count_nonzero(placed) / 2, 2))
 
     variance = trace(nodes.covariance[:, :d, :d] + nodes.shared)
     vague = variance > (MAX_SIGMA_SHARE * view.reach) ** 2

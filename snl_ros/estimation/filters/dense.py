@@ -334,7 +334,8 @@ class DenseFilter:
         nodes.mean[robots], nodes.covariance[robots], nodes.rivals[robots] = mean, within, rivals[:, :d, :d]
         nodes.time[robots] = self.time
         for process, rows, cells, traits in team.members:
-            nodes.agility[rows] = np.einsum("h,hrd->rd", weights, process.agility(belief.traits[:, traits]))
+            agility = np.einsum("h,hrd->rd", weights, process.agility(belief.traits[:, traits]))
+            nodes.agility[rows] = np.where(nodes.learns_agility[rows, None], agility, nodes.agility[rows])
             if (body := network.bodies.get(nodes.serial[rows[0]])) is not None:
                 body.keep(
                     weights,
