@@ -36,10 +36,13 @@ BASELINES = {
     "tracks/plaza2": Baselines(5.36, 4.56, 0.833),
     "bags/timedomain": Baselines(0.189, 0.174, 0.140),
     "bags/linktrack": Baselines(0.209, 0.183, 0.103),
-    "bags/gtec": Baselines(1.288, 0.933, 0.603),
+    "bags/gtec": Baselines(0.355, 0.177, 0.362),
     "tracks/tiers_team": Baselines(0.246, 0.047),
     "bags/tiers_pairs": Baselines(0.198, 0.078),
 }
+
+LEVEL = ("bags/gtec",)
+"""Scored horizontally: its robot drives 8 cm from the plane of its anchors, where no range shows a height."""
 
 
 def replay(folder: Path, output: Path, *options: str) -> None:
@@ -66,39 +69,49 @@ def scored(folder: Path, *options: str) -> Score:
         ).overall
 
 
+def error_of(name: str, found: Score) -> float:
+    error = found.horizontal_rmse if name in LEVEL else found.rmse
+    assert error is not None
+    return error
+
+
+def measured(folder: Path) -> tuple[Score, Score, Score]:
+    """With default settings, smoothed, and again with the config that the first replay saved."""
+    with tempfile.TemporaryDirectory() as scratch:
+        first = scored(folder, "--save-config", saved := str(Path(scratch) / "learnt.yaml"))
+        return first, scored(folder, "--smooth"), scored(folder, "--config", saved)
+
+
 def report(quick: bool) -> str:
     data = data_folder()
     if data is None:
         return "Skipped: set SNL_DATA to the folder of public recordings."
     errors, honesty, ratios = [], [], []
     for name in ["bags/timedomain"] if quick else BASELINES:
-        ours, smooth, others = scored(data / name), scored(data / name, "--smooth"), BASELINES[name]
-        assert ours.rmse and ours.median_sigma
-        ratios += [ours.rmse / others.adaptive] if others.adaptive else []
+        scores, others = measured(data / name), BASELINES[name]
+        ours, (error, *again) = scores[0], (error_of(name, each) for each in scores)
+        assert ours.median_sigma
+        ratios += [error / others.adaptive] if others.adaptive else []
         label, ratio = name.partition("/")[2], ratios[-1] if others.adaptive else None
         errors.append(
-            [label, *others, f"**{ours.rmse:.3f}**", ratio, ours.horizontal_rmse, f"{smooth.rmse:.3f}"]
+            [
+                label,
+                *others,
+                f"**{error:.3f}**",
+                ratio,
+                ours.horizontal_rmse,
+                *(f"{each:.3f}" for each in again),
+            ]
         )
-        shares = [ours.coverage, ours.ok, ours.ok_within_3_sigma]
+        shares = [ours.coverage, ours.ok, ours.ok_within_3_sigma, ours.misleading]
         width = ours.median_sigma / ours.ok_rmse if ours.ok_rmse else None
         honesty.append([label, *(None if share is None else f"{share:.1%}" for share in shares), width])
-    mean = float(np.exp(np.log(ratios).mean()))
-    header = [
-        "Recording",
-        "Snapshot",
-        "Tuned EKF",
-        "Adaptive",
-        "Ours",
-        "Over adaptive",
-        "Horizontal",
-        "`--smooth`",
-    ]
+    baselines = ["Recording", "Snapshot", "Tuned EKF", "Adaptive"]
+    trust = ["`ok` within 3 sigma", "`ok` rows that mislead", "Median sigma over RMSE"]
     return "\n\n".join(
         [
-            table(header, errors),
-            f"Geometric mean of ours over adaptive: {mean:.2f}.",
-            table(
-                ["Recording", "Coverage", "`ok`", "`ok` within 3 sigma", "Median sigma over RMSE"], honesty
-            ),
+            table([*baselines, "Ours", "Over adaptive", "Horizontal", "`--smooth`", "Saved config"], errors),
+            f"Geometric mean of ours over adaptive: {np.exp(np.log(ratios).mean()):.2f}.",
+            table(["Recording", "Coverage", "`ok`", *trust], honesty),
         ]
     )

@@ -78,6 +78,14 @@ class Belief:
         self.covariance[:, :size] = matrix @ self.covariance[:, :size]
         self.covariance[:, :, :size] = self.covariance[:, :, :size] @ matrix.swapaxes(-1, -2)
 
+    def confine(self, cell: int, low: float, high: float) -> Floats:
+        """Move each mean to its likeliest state with this cell between the limits. Returns the χ² of each
+        move."""
+        excess = self.mean[:, cell] - self.mean[:, cell].clip(low, high)
+        pull = excess / (self.covariance[:, cell, cell] + 1e-18)
+        self.mean -= self.covariance[:, cell] * pull[:, None]
+        return excess * pull
+
     def carry(self, old: Belief, states: Ints, traits: Ints) -> None:
         """Take over from `old` the cells that have a place there. The rest stay, independent of those."""
         kept, source = np.flatnonzero(states >= 0), states[states >= 0]

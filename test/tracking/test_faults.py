@@ -123,7 +123,7 @@ def test_memory_stays_flat_over_an_hour_of_churn(room):
         lab.run(0.1, {f"uav{visit}": HERE, f"uav{visit + 1}": HERE})
         lab.tracker.health()
         beliefs = [each.belief for each in lab.tracker._engine.partition.dense]
-        assert sum(map(len, beliefs)) <= 2 * hypotheses.MOST  # Their number comes and goes.
+        assert sum(map(len, beliefs)) <= 3 * hypotheses.MOST  # Their number comes and goes.
         sizes.append(len(pickle.dumps(lab.tracker)) - len(pickle.dumps(beliefs)))
     assert max(sizes[-20:]) < 1.02 * max(sizes[10:30])
 

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.accuracy.recordings import BASELINES, scored
+from benchmarks.accuracy.recordings import BASELINES, error_of, scored
 
 TEAM_LIMITS_M = {"tracks/tiers_team": 0.06, "bags/tiers_pairs": 0.10}
 MIRRORED = ("tracks/inha_uav", "bags/gtec")
@@ -9,7 +9,7 @@ MIRRORED = ("tracks/inha_uav", "bags/gtec")
 @pytest.mark.parametrize("name", BASELINES)
 def test_a_real_recording_meets_its_baseline_and_is_honest(recordings, name):
     score = scored(recordings / name)
-    assert score.rmse <= (TEAM_LIMITS_M.get(name) or 1.15 * BASELINES[name].adaptive)
+    assert error_of(name, score) <= (TEAM_LIMITS_M.get(name) or 1.15 * BASELINES[name].adaptive)
     assert score.coverage >= 0.95
     if name in TEAM_LIMITS_M or name in MIRRORED:
         assert score.ok <= 0.02
@@ -21,4 +21,4 @@ def test_a_real_recording_meets_its_baseline_and_is_honest(recordings, name):
 
 @pytest.mark.parametrize("name", ["bags/timedomain", "bags/gtec"])
 def test_smoothing_lowers_the_error_of_a_real_recording(recordings, name):
-    assert scored(recordings / name, "--smooth").rmse < scored(recordings / name).rmse
+    assert error_of(name, scored(recordings / name, "--smooth")) < error_of(name, scored(recordings / name))

@@ -297,11 +297,12 @@ class DenseFilter:
             )
             belief.mean += correction
         if team.height is not None:
-            cell = team.height + 1
-            below = np.minimum(belief.mean[:, cell], 0) / (belief.covariance[:, cell, cell] + 1e-18)
-            belief.mean -= belief.covariance[:, cell] * below[:, None]
+            belief.confine(team.height + 1, 0.0, np.inf)
         if bounds is not None:
             cells = team.kinematics[:, : len(bounds)]
+            outside = belief.mean[:, cells] != belief.mean[:, cells].clip(*bounds.T)
+            for robot, axis in np.argwhere(outside.any(axis=0)):
+                belief.log_weights -= belief.confine(cells[robot, axis], *bounds[axis]) / 2
             belief.mean[:, cells] = belief.mean[:, cells].clip(*bounds.T)
 
     def transform(self, robots: Ints, shifts: Floats, matrices: Floats) -> None:
