@@ -137,7 +137,7 @@ class Partition:
             if nodes.filter[row] <= SPARSE or np.count_nonzero(nodes.filter == nodes.filter[row]) > 1:
                 yield self._new_number(), np.array([row])
 
-    def _components(self, members: Bools) -> tuple[Ints, Floats]:
+    def _components(self, members: Bools) -> tuple[Ints, Ints]:
         """A label for each node, and each label's number of states. A dense filter's robots stay together."""
         graph, nodes, count = self._graph, self._graph.nodes, len(self._graph.ids)
         ends = graph.owners(graph.links.usable)

@@ -13,6 +13,7 @@ import cmath
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...model import Floats
 from .process import Constraint, Transition
@@ -30,7 +31,7 @@ HINT_SIGMA = 0.4
 """rad. No hint counts as surer, so that the ranges soon overrule a wrong one, and none gives `heading_ok`."""
 
 
-def as_pair(number: Floats) -> Floats:
+def as_pair(number: ArrayLike) -> Floats:
     return np.array(number, complex, order="C")[..., None].view(float)
 
 

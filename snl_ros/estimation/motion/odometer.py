@@ -157,7 +157,8 @@ class Odometer:
             return _carried(self._marks[-1], self.rates(time), time - self._times[-1])._replace(time=time)
         first, second = self._marks[after - 1 : after + 1]
         share = (time - first.time) / (second.time - first.time)
-        return Mark(time, *[a + share * (b - a) for a, b in zip(first[1:], second[1:])])
+        rest = [a + share * (b - a) for a, b in zip(first[2:], second[2:])]
+        return Mark(time, first.flat + share * (second.flat - first.flat), *rest)
 
     def rates(self, time: float) -> Rates:
         """Over the samples just up to `time`."""
