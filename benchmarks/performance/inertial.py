@@ -106,9 +106,9 @@ def _insert(
 
 
 def report(quick: bool) -> str:
-    rows, seconds = [], 15.0 if quick else 40.0
+    rows, seconds = [], 15.0 if quick else 30.0
     for name, options in list(CASES.items())[: 1 if quick else None]:
-        simulation = Simulation(Scenario().updated({"robots": 1, "imu": True, **options}))
+        simulation = Simulation(Scenario().updated({"robots": 1, "peers": False, "imu": True, **options}))
         times = (np.arange(round(seconds / TICK_S) + 1) * TICK_S).round(6).tolist()
         ticks = [Tick(b, simulation.ranges(a, b), simulation.imu(a, b)) for a, b in pairwise(times)]
         counted = [tick.time for tick in ticks if tick.time >= SETTLE_S]
