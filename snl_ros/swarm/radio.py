@@ -102,7 +102,8 @@ class RadioModel:
         if not self.learns:
             return
         assert problem.sigma is not None
-        loss = Loss(problem.sigma**-2, *(KNEES if self._given.robust else ()), capped=errors is not None)
+        long, short = KNEES if self._given.robust else (math.inf, math.inf)
+        loss = Loss(problem.sigma**-2, long, short, capped=errors is not None)
         errors, descent = errors or CommonErrors(), Descent(problem)
         sigmas = self._sigmas * [1, len(problem.anchors) > 1, 0, 0]  # Else nothing says what a metre is.
         for _ in range(SURVEY_STEPS):
