@@ -112,7 +112,7 @@ def prior(team: Team, radio: RadioModel, grades: Ints) -> Belief:
 def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, variances: Floats) -> None:
     nodes, (size, kinds) = team.network.nodes, (2, 1) if team.height is None else (4, len(HEIGHTS))
     common, (grade, height) = slice(team.offset, team.offset + size), divmod(max(number, 0), kinds)
-    _, offset_sigma, delay_sigma, scale_sigma = GRADES[grade]
+    (_, offset_sigma, _, scale_sigma), delay_sigma = GRADES[grade], _DELAY_SIGMAS[grade * _shows_delays(team)]
     if number == SETTLED:
         mean[common], variances[common] = (
             radio.common[:size],
@@ -142,7 +142,10 @@ def delay_transition(
     """
     nodes = team.network.nodes
     speed = np.linalg.norm(nodes.mean[team.robots, team.network.dimension :], axis=1).mean()
-    rate = speed / PATTERN_LENGTH_M * min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4
+    # With one link to spare, most of the wander leaves no residual, and the radios may be rougher than they
+    # seem.
+    checked = len(team.links) > (team.network.dimension + 1) * len(team.robots)
+    rate = speed / PATTERN_LENGTH_M * (min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4 if checked else 1)
     keep, (mean, variance) = math.exp(-rate * dt), nodes.given_delay[team.radios].T
     variance = np.where(np.isnan(variance), np.square(_delay_sigmas(team, belief))[:, None], variance)
     return keep, (1 - keep) * np.where(np.isnan(mean), 0.0, mean), (1 - keep * keep) * variance
@@ -156,4 +159,10 @@ def richest(team: Team, belief: Belief) -> int:
 
 def _delay_sigmas(team: Team, belief: Belief) -> Floats:
     kinds = 1 if team.height is None else len(HEIGHTS)
-    return _DELAY_SIGMAS[np.maximum(belief.traits[:, GRADE].astype(int), 0) // kinds]
+    return _DELAY_SIGMAS[np.maximum(belief.traits[:, GRADE].astype(int), 0) // kinds * _shows_delays(team)]
+
+
+def _shows_delays(team: Team) -> bool:
+    """Among plain robots with no anchor, large delays would only bend the shape, and there is no `ok` to
+    protect."""
+    return bool(team.network.bodies) or bool(team.network.nodes.anchor.any())

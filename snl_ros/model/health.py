@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -28,9 +29,13 @@ class Calibration:
     def as_settings(self) -> dict[str, Any]:
         """The nested settings from which another flight starts: each value, and how sure it is.
 
-        The robots' agility is left out, since the next flight may be flown differently.
+        The robots' agility is left out, since the next flight may be flown differently. So are the radios'
+        own delays unless they stand out of their sigmas, since a guess at them does more harm than none.
         """
         values = {name: value for name, value in asdict(self).items() if name != "agility"}
+        sigmas = [self.offset_sigmas.get(name, 0.0) for name in self.offsets]
+        if math.hypot(*self.offsets.values()) < math.hypot(*sigmas):
+            values |= {"offsets": {}, "offset_sigmas": {}}
         return {"radio": {**values, "keep_learning": True}}
 
 

@@ -76,7 +76,8 @@ class Diagnostics:
 def _learnt(calibration: Calibration) -> dict[str, str]:
     """Under the names of their settings."""
     values = {}
-    for name, learnt in calibration.as_settings()["radio"].items():
+    shown = {"offsets": calibration.offsets, "offset_sigmas": calibration.offset_sigmas}
+    for name, learnt in (calibration.as_settings()["radio"] | shown).items():
         if isinstance(learnt, Mapping):
             for radio in heapq.nlargest(MAX_RADIOS, learnt, key=lambda radio: abs(learnt[radio])):
                 values[f"radio.{name}.{radio}"] = learnt[radio]
