@@ -90,7 +90,7 @@ class Paths:
         radios, owners, then = team.ends[slot].ravel(), team.owners[slot].ravel(), then.repeat(2)
         self.robots = team.number[owners].reshape(-1, 2)
         self._points = nodes.mean[owners, :d]
-        agility, jitter = nodes.agility[owners, 0], 0.0
+        agility, jitter = nodes.agility[owners, 0], np.zeros(len(owners))
         age = (now - then) * (self.robots.ravel() >= 0)
         if (held := team.held[slot].ravel()).any():
             ahead = np.where(held, then - nodes.time[owners], 0.0)
@@ -104,7 +104,7 @@ class Paths:
         self._measured = None
         """Stands for the length in the Jacobian where that has a moving anchor's noise. The same noise is in
         the residual, and would otherwise shrink the scale, as errors in a regression's variables do."""
-        if measured is not None and np.any(jitter):
+        if measured is not None and jitter.any():
             self._measured = np.where(np.reshape(jitter, (-1, 2)).any(axis=1), measured, np.nan)
         self._rises = team.network.rises(team.links[slot], np.zeros(2))
         self._slopes = None if team.height is None else team.network.rise_slopes(team.links[slot])
