@@ -118,7 +118,12 @@ def link_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) ->
 
 
 def begin_faults(
-    team: Team, radio: RadioModel, belief: Belief, rows: Ints, slots: Ints, seen: Floats | float = 0.0
+    team: Team,
+    radio: RadioModel,
+    belief: Belief,
+    rows: Ints | int,
+    slots: Ints | int,
+    seen: Floats | float = 0.0,
 ) -> None:
     """Under each hypothesis of `rows`, one link's error jumps. `seen` is the residual that suggests it."""
     cells, size = team.errors.start + slots, fault_size(radio)

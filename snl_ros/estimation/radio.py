@@ -68,7 +68,7 @@ HEIGHTS = ((0.5, 0.3), (0.5, 3.5))
 """In 2-D with no `height`: the chance, and the sigma in metres, of a robots' plane near the anchors and of
 one far below or above them."""
 
-ROOM_SCALE_SIGMA, SITE_PER_SCALE_M = 0.03, 700.0
+ROOM_SCALE_SIGMA, SITE_PER_SCALE_M = 0.01, 700.0
 """In a room a scale error can hardly be told from offsets and wander, so its sigma is at most the first
 value. It may be the anchors' extent over the second, if that is more."""
 

@@ -125,7 +125,7 @@ class Filtering:
     def _usable(self, batches: list[Batch], time: float) -> list[Batch]:
         """The measurements whose ends are placed, after earlier ranges that have waited for that."""
         graph, links = self._graph, self._graph.links
-        waiting, usable = links.waiting & links.usable, []
+        waiting, usable = links.waiting & links.usable, list[Batch]()
         links.waiting &= ~links.usable
         for batch in batches:
             if isinstance(batch, AltitudeBatch):

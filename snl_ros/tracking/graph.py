@@ -140,9 +140,9 @@ class Graph(Roster):
         if link.min(initial=0) < 0:
             self.counts["dropped_past_limit"] += int(np.count_nonzero(link.min(axis=1) < 0))
             batch = batch.take(np.flatnonzero(link.min(axis=1) >= 0))
-        link, times = batch.link.ravel(), batch.time.repeat(2)
-        newest = self._newest_rows(link, times)
-        self._hear(link[newest], times[newest], arrived_after)
+        used, times = batch.link.ravel(), batch.time.repeat(2)
+        newest = self._newest_rows(used, times)
+        self._hear(used[newest], times[newest], arrived_after)
         return batch
 
     def record_altitudes(self, altitudes: Sequence[Altitude]) -> AltitudeBatch:

@@ -42,11 +42,11 @@ class Due(NamedTuple):
         while times := [kind.time[index] for kind in rest[:2] if len(kind) for index in (0, -1)]:
             if max(times) < (end := min(times) + SLICE_S):
                 break
-            cuts = [int(kind.time.searchsorted(end)) for kind in rest[:2]] + [
-                bisect.bisect_left(rest.samples, end, key=_time)
-            ]
-            yield Due(*(kind[:cut] for kind, cut in zip(rest, cuts)))
-            rest = Due(*(kind[cut:] for kind, cut in zip(rest, cuts)))
+            ranges, differences, samples = rest
+            first, second = int(ranges.time.searchsorted(end)), int(differences.time.searchsorted(end))
+            third = bisect.bisect_left(samples, end, key=_time)
+            yield Due(ranges[:first], differences[:second], samples[:third])
+            rest = Due(ranges[first:], differences[second:], samples[third:])
         yield rest
 
 

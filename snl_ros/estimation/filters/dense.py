@@ -121,7 +121,7 @@ class DenseFilter:
         if (dt := time - self.time) <= 0:
             return
         team, belief, self._former = self.team, self.belief, None
-        size, covariance, before = team.moving, belief.covariance, self.journal and belief.copy()
+        size, covariance, before = team.moving, belief.covariance, self._noted()
         matrix, noise = np.zeros((2, len(belief), size, size))
         for process, _, cells, trait_cells in team.members:
             block, traits = (slice(None), cells[:, :, None], cells[:, None]), belief.traits[:, trait_cells]
@@ -145,6 +145,9 @@ class DenseFilter:
         diagonal(covariance)[:, fading] += wander[:, fading]
         self.time, self._dt = time, self._dt + dt
         self._note(before, matrix, keep)
+
+    def _noted(self) -> Belief | None:
+        return None if self.journal is None else self.belief.copy()
 
     def _note(self, before: Belief | None, matrix: Floats, keep: Floats | float = 1.0) -> None:
         """A step that applied `matrix` to the robots' states and `keep` to the delays and the links'
@@ -230,7 +233,8 @@ class DenseFilter:
 
     def _innovate(self, belief: Belief, model: Model) -> kalman.Innovation:
         """From a vague position, the model is linearised again at each step's answer: an iterated filter."""
-        team, point, outliers = self.team, belief.mean, model.noise.outliers
+        team, outliers = self.team, model.noise.outliers
+        point: Floats = belief.mean
         extra = (
             belief.traits[:, team.faults.start + model.slots].sum(axis=2)
             * (events.fault_roughness(self._radio) * events.FAULT_NOISE_M) ** 2
@@ -308,7 +312,7 @@ class DenseFilter:
     def transform(self, robots: Ints, shifts: Floats, matrices: Floats) -> None:
         self._arrange()
         belief, cells = self.belief, self.team.kinematics[self.team.number[robots]]
-        centre, before = self._network.nodes.mean[robots], self.journal and belief.copy()
+        centre, before = self._network.nodes.mean[robots], self._noted()
         belief.mean[:, cells] = centre + shifts + times(matrices, belief.mean[:, cells] - centre)
         matrix = np.eye(self.team.moving)
         matrix[cells[:, :, None], cells[:, None]] = matrices

@@ -47,7 +47,10 @@ class AltitudeBatch(Table):
 
 
 class AltitudeModel:
-    signs = np.empty(0)
+    signs: Floats = np.empty(0)
+    slots: Ints
+    robots: Ints
+    white: Floats
 
     def __init__(self, batch: AltitudeBatch, team: Team, radio: RadioModel, now: float) -> None:
         number, each = team.number[batch.robot], np.arange(len(batch.z))

@@ -36,7 +36,10 @@ class RangeBatch(Table):
 
 
 class RangeModel:
-    signs = np.ones(1)
+    signs: Floats = np.ones(1)
+    slots: Ints
+    robots: Ints
+    white: Floats
 
     def __init__(self, batch: RangeBatch, team: Team, radio: RadioModel, now: float) -> None:
         self._distance, slot = batch.distance, team.slot[batch.link]

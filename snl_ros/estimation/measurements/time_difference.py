@@ -49,7 +49,10 @@ class DifferenceBatch(Table):
 
 
 class DifferenceModel:
-    signs = np.array([-1.0, 1.0])
+    signs: Floats = np.array([-1.0, 1.0])
+    slots: Ints
+    robots: Ints
+    white: Floats
 
     def __init__(self, batch: DifferenceBatch, team: Team, radio: RadioModel, now: float) -> None:
         self._difference, self.slots = batch.difference, team.slot[batch.link]

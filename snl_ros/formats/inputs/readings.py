@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, cast
+from typing import Protocol
 
 from ...model import Altitude, Positions, Ranges
 from ...model.body import Imu, Odometry, PoseHint
@@ -19,11 +19,6 @@ class Consumer(Protocol):
     def set_anchors(self, anchors: Positions, /) -> None: ...
     def remove_anchors(self, ids: Sequence[str], /) -> None: ...
     def add_altitudes(self, altitudes: Sequence[Altitude], /) -> None: ...
-
-
-class PoseConsumer(Consumer, Protocol):
-    """A tracker or a smoother, which also follow bodies and take time differences."""
-
     def set_radios(self, radios: Mapping[str, Mount], /) -> None: ...
     def add_odometry(self, odometry: Iterable[Odometry], /) -> None: ...
     def add_imu(self, samples: Iterable[Imu], /) -> None: ...
@@ -48,23 +43,22 @@ class Readings:
     """By robot, its odometry's `frame_id` and `child_frame_id`, for every robot heard so far."""
 
     def feed(self, consumer: Consumer) -> None:
-        """Radios and anchors go first, so that none is taken for a robot. Agents take only what they can."""
-        poses = cast(PoseConsumer, consumer)
-        if self.radios and hasattr(consumer, "set_radios"):
-            poses.set_radios(self.radios)
+        """Radios and anchors go first, so that none is taken for a robot."""
+        if self.radios:
+            consumer.set_radios(self.radios)
         if self.removed:
             consumer.remove_anchors(self.removed)
         if self.anchors is not None:
             consumer.set_anchors(self.anchors)
         if self.altitudes:
             consumer.add_altitudes(self.altitudes)
-        if self.odometry and hasattr(consumer, "add_odometry"):
-            poses.add_odometry(self.odometry)
-        if self.imu and hasattr(consumer, "add_imu"):
-            poses.add_imu(self.imu)
-        if self.hints and hasattr(consumer, "add_hints"):
-            poses.add_hints(self.hints)
+        if self.odometry:
+            consumer.add_odometry(self.odometry)
+        if self.imu:
+            consumer.add_imu(self.imu)
+        if self.hints:
+            consumer.add_hints(self.hints)
         if len(self.ranges):
             consumer.add_ranges(self.ranges)
-        if self.differences and hasattr(consumer, "add_differences"):
-            poses.add_differences(self.differences)
+        if self.differences:
+            consumer.add_differences(self.differences)
