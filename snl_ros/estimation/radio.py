@@ -68,9 +68,9 @@ HEIGHTS = ((0.5, 0.3), (0.5, 3.5))
 """In 2-D with no `height`: the chance, and the sigma in metres, of a robots' plane near the anchors and of
 one far below or above them."""
 
-ROOM_SCALE_SIGMA, SITE_PER_SCALE_M = 0.01, 700.0
-"""In a room a scale error can hardly be told from offsets and wander, so its sigma is at most the first
-value. It may be the anchors' extent over the second, if that is more."""
+ROOM_M, FIELD_M = 15.0, 40.0
+"""In a room a scale error cannot be told from an antenna's pattern, so no grade has more of it than the
+first. Between these extents of the anchors, the others gain their own."""
 
 OFFSET_SIGMA_M = math.sqrt(sum(grade.chance * grade.offset_m**2 for grade in GRADES))
 SCALE_SIGMA = math.sqrt(sum(grade.chance * grade.scale**2 for grade in GRADES))
@@ -139,7 +139,7 @@ class RadioModel:
         """The variances of `guess`: these sigmas' squares, but for what the settings give."""
         given = self.given
         offset = offset_sigma if given.offset is None else given.offset_sigma
-        scale_sigma = min(scale_sigma, max(ROOM_SCALE_SIGMA, self.extent / SITE_PER_SCALE_M))
+        scale_sigma = float(np.interp(self.extent, [ROOM_M, FIELD_M], [GRADES[0].scale, scale_sigma]))
         scale = scale_sigma if given.scale is None else given.scale_sigma
         return np.square([offset, scale, height_sigma, height_sigma**2])
 

@@ -132,10 +132,8 @@ class Filtering:
                 good = graph.nodes.placed[batch.robot]
             else:
                 assert isinstance(batch, RangeBatch | DifferenceBatch)
-                good, waiting[batch.link] = (
-                    links.usable[batch.link].reshape(len(batch.time), -1).all(axis=1),
-                    False,
-                )
+                good = np.asarray(links.usable[batch.link].reshape(len(batch.time), -1).all(axis=1))
+                waiting[batch.link] = False
             if good.any():
                 usable.append(batch if good.all() else batch.take(np.flatnonzero(good)))
         if waiting.any() and len(link := np.flatnonzero(waiting & graph.live(time))):

@@ -11,8 +11,6 @@ after which the mixture's moments are written to the network.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...model import Floats, Ints
@@ -24,15 +22,15 @@ from ..network import Network
 from ..radio import RadioModel
 from ..state import Belief
 from ..team import GRADE, NOISE, Team
-from . import kalman
+from . import kalman, learning
 from .base import Batch, Outcome
 from .observability import transport, without_rigid_motion
 
 MAX_ROWS = 200
 """Measurements in one update. More are taken in turns."""
 
-ITERATIONS = 3
-"""Gauss–Newton steps in an update that starts from a vague position."""
+ITERATIONS, STEP_SHARE = 3, 0.75
+"""Gauss–Newton steps in an update that starts from a vague position, and how much of each is taken."""
 
 LONG_GAP_S, VAGUE_SHARE = 1.0, 0.3
 """A position is vague if, after such a gap, its sigma is this share of the longest link."""
@@ -219,7 +217,7 @@ class DenseFilter:
         residual = seen.innovation[0] + belief.mean[0, team.errors.start + model.slots] @ model.signs
         belief.mean += correction
         if not self._vague:
-            self._learn(belief, model, seen, correction, before)
+            learning.learn(team, self._radio, belief, model, seen, correction, before, self._dt)
             transport(team, belief, correction, self._dt)
         if len(belief) > 1:
             team.tolerance[GRADE] = (
@@ -242,46 +240,12 @@ class DenseFilter:
         extra += np.expm1(belief.traits[:, NOISE, None]) * model.white
         for _ in range(ITERATIONS if self._vague else 0):
             residual, jacobian, variance = model(point, None)
-            innovation = residual + times(jacobian, point - belief.mean)
-            seen = kalman.innovate(belief.covariance, jacobian, innovation, variance + extra, outliers)
-            point = (point + 3 * (belief.mean + times(seen.cross, times(seen.inverse, innovation)))) / 4
+            pull = residual + times(jacobian, point - belief.mean)
+            seen = kalman.innovate(belief.covariance, jacobian, pull, variance + extra, outliers)
+            point = point + STEP_SHARE * (belief.mean + times(seen.cross, times(seen.inverse, pull)) - point)
         residual, jacobian, variance = model(point, None if self._vague else belief.covariance)
         innovation = residual + times(jacobian, point - belief.mean) if self._vague else residual
         return kalman.innovate(belief.covariance, jacobian, innovation, variance + extra, outliers)
-
-    def _learn(
-        self, belief: Belief, model: Model, seen: kalman.Innovation, correction: Floats, before: Floats
-    ) -> None:
-        """Each hypothesis learns how its robots move. The radios' noises are learnt from the best one."""
-        team, after, dt = self.team, diagonal(belief.covariance), self._dt
-        for process, _, cells, trait_cells in team.members:
-            traits = belief.traits[:, trait_cells]
-            process.learn(traits, correction[:, cells], before[:, cells], after[:, cells])
-            belief.traits[:, trait_cells] = traits
-        sound = 1 - belief.traits[0, team.faults]
-        share = (
-            math.exp(belief.traits[0, NOISE])
-            * model.white
-            / seen.variance[0]
-            * sound[model.slots].prod(axis=1)
-        )
-        model.noise.learn(
-            model.stated, seen.residual[0] / np.sqrt(seen.variance[0]), share, seen.weights[0], dt
-        )
-        if (factor := belief.traits[0, NOISE]) and belief.weights @ (
-            belief.traits[:, NOISE] * factor > 0
-        ) > events.NOISIER_CHANCE:
-            model.noise.scale(math.exp(factor))
-            belief.traits[:, NOISE] -= factor
-        if model.noise.outliers is not None:
-            model.noise.outliers.learn(seen.residual[0], seen.weights[0])
-        if len(model.signs):
-            row = priors.richest(team, belief)
-            sound = (1 - belief.traits[row, team.faults]) * ~team.held.any(axis=1)
-            drop = np.maximum(before[row, team.errors] - after[row, team.errors], 0) * sound
-            self._radio.learn_wander(
-                self._network.links, team.links, correction[row, team.errors] * sound, drop, dt
-            )
 
     def _constrain(self) -> None:
         """Apply what is known beforehand: each process's own constraint, h² ≥ 0, and the bounds."""
@@ -363,28 +327,4 @@ class DenseFilter:
     def share(self) -> None:
         """Write what it knows of the radios to the network, and to the site if it knows best."""
         self._arrange()
-        network, team, belief, radio = self._network, self.team, self.belief, self._radio
-        nodes, links, rest = network.nodes, network.links, slice(team.moving, team.errors.start)
-        mean, within, rivals = hypotheses.moments(
-            belief.weights, belief.mean[:, rest], belief.covariance[:, rest, rest]
-        )
-        covariance, delays = within + rivals, mean[team.delays.start - team.moving :]
-        common = np.append(mean[:2], np.zeros(2) if team.height is None else mean[2:4])
-        if radio.source in (None, self.number) or covariance[0, 0] < radio.common_covariance[0, 0]:
-            size = 2 if team.height is None else 4
-            radio.source, radio.common, radio.common_covariance[:size, :size] = (
-                self.number,
-                common,
-                covariance[:size, :size],
-            )
-            if self.time - self._began > SETTLING_S:
-                radio.settled = True
-                nodes.delay[team.radios] = delays
-                nodes.delay_variance[team.radios] = covariance.diagonal()[team.delays.start - team.moving :]
-        span = network.positions[team.owners[:, 0]] - network.positions[team.owners[:, 1]]
-        own, site = (
-            np.sqrt(dot(span, span) + network.rises(team.links, each[2:])) for each in (common, radio.common)
-        )
-        links.bias[team.links] = (
-            common[1] * own - site + common[0] + delays[team.radios.searchsorted(team.ends)].sum(axis=1)
-        )
+        learning.share(self.team, self._radio, self.belief, self.number, self.time - self._began > SETTLING_S)
