@@ -21,4 +21,4 @@ def test_a_real_recording_meets_its_baseline_and_is_honest(recordings, name):
 
 @pytest.mark.parametrize("name", ["bags/timedomain", "bags/gtec"])
 def test_smoothing_lowers_the_error_of_a_real_recording(recordings, name):
-    assert error_of(name, scored(recordings / name, "--smooth")) < error_of(name, scored(recordings / name))
+    assert scored(recordings / name, "--smooth").rmse < scored(recordings / name).rmse
