@@ -21,7 +21,8 @@ demo: $(VENV)/.installed
 	$(BIN)/python -m snl_ros demo $(ARGS)
 
 test: lint $(if $(CI),browser)
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(or $(ARGS),-m "not alone")
+	$(if $(ARGS),,$(BIN)/python -m pytest -m alone)
 
 humble:
 	.ci/humble $(ARGS)

@@ -22,6 +22,8 @@ MOVED_SIGMAS = 4.0
 CLEARLY_BETTER = 12.0
 """A fit replaces a track if it lies this many sigma of a range away, and its group fits better by this χ²."""
 
+TRACK_TOLERANCE = 1e-3
+
 COVERED_SIGMAS = 3.0
 """A track within this many of an `ok` fit's own sigmas is the same answer."""
 
@@ -73,8 +75,11 @@ def refit(case: Case) -> Finding:
         )
 
     guess = np.where(unguessed[:, None], found, case.guess)
+    # The track is judged at the best fit near it. Or its own lag would pass for evidence of another solution.
+    nearest = guess if case.fresh.all() else auto.polish(corrected, guess, TRACK_TOLERANCE).positions
     before, after = (
-        np.minimum((corrected.residuals(x) / problem.sigma) ** 2, MOVED_SIGMAS**2) for x in (guess, positions)
+        np.minimum((corrected.residuals(x) / problem.sigma) ** 2, MOVED_SIGMAS**2)
+        for x in (nearest, positions)
     )
     gain = np.bincount(group[problem.ends[:, 0]], before - after, problem.count)
     freedom = problem.dimension * np.bincount(group, minlength=problem.count)

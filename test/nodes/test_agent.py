@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pytest
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Range
 from std_msgs.msg import String, UInt8MultiArray
@@ -19,6 +20,7 @@ def located(swarm):
     return any(np.median(swarm.errors(ticks=20), axis=0).max() < 0.25 for _ in range(10))
 
 
+@pytest.mark.alone
 def test_six_agents_localize_in_3d_and_survive_one_being_killed_and_restarted(client):
     scenario = Scenario(robots=6, deaf=1, noise=0.05, speed=0.5)
     simulation = Simulation(scenario)
