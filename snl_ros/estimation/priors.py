@@ -112,7 +112,7 @@ def prior(team: Team, radio: RadioModel, grades: Ints) -> Belief:
 def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, variances: Floats) -> None:
     nodes, (size, kinds) = team.network.nodes, (2, 1) if team.height is None else (4, len(HEIGHTS))
     common, (grade, height) = slice(team.offset, team.offset + size), divmod(max(number, 0), kinds)
-    (_, offset_sigma, _, scale_sigma), delay_sigma = GRADES[grade], _DELAY_SIGMAS[grade * _shows_delays(team)]
+    (_, offset_sigma, _, scale_sigma), delay_sigma = GRADES[grade], _grade_delays(team)[grade]
     if number == SETTLED:
         mean[common], variances[common] = (
             radio.common[:size],
@@ -144,8 +144,11 @@ def delay_transition(
     speed = np.linalg.norm(nodes.mean[team.robots, team.network.dimension :], axis=1).mean()
     # With one link to spare, most of the wander leaves no residual, and the radios may be rougher than they
     # seem.
-    checked = len(team.links) > (team.network.dimension + 1) * len(team.robots)
-    rate = speed / PATTERN_LENGTH_M * (min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4 if checked else 1)
+    rate = (
+        speed
+        / PATTERN_LENGTH_M
+        * (min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4 if _has_spare_links(team) else 1)
+    )
     keep, (mean, variance) = math.exp(-rate * dt), nodes.given_delay[team.radios].T
     variance = np.where(np.isnan(variance), np.square(_delay_sigmas(team, belief))[:, None], variance)
     return keep, (1 - keep) * np.where(np.isnan(mean), 0.0, mean), (1 - keep * keep) * variance
@@ -159,10 +162,21 @@ def richest(team: Team, belief: Belief) -> int:
 
 def _delay_sigmas(team: Team, belief: Belief) -> Floats:
     kinds = 1 if team.height is None else len(HEIGHTS)
-    return _DELAY_SIGMAS[np.maximum(belief.traits[:, GRADE].astype(int), 0) // kinds * _shows_delays(team)]
+    return _grade_delays(team)[np.maximum(belief.traits[:, GRADE].astype(int), 0) // kinds]
 
 
-def _shows_delays(team: Team) -> bool:
-    """Among plain robots with no anchor, large delays would only bend the shape, and there is no `ok` to
-    protect."""
-    return bool(team.network.bodies) or bool(team.network.nodes.anchor.any())
+def _has_spare_links(team: Team) -> bool:
+    return len(team.links) > (team.network.dimension + 1) * len(team.robots)
+
+
+def _grade_delays(team: Team) -> Floats:
+    """Each grade's sigma of a delay.
+
+    Among plain robots with no anchor, large delays would only bend the shape, and there is no `ok` to
+    protect. With one link to spare, delays are renewed so fast that they would count against the grade of a
+    large offset.
+    """
+    if not (team.network.bodies or team.network.nodes.anchor.any()):
+        return np.full(len(GRADES), _DELAY_SIGMAS.min())
+    kept = _has_spare_links(team) | (_DELAY_SIGMAS.max() == _DELAY_SIGMAS)
+    return np.where(kept, _DELAY_SIGMAS, _DELAY_SIGMAS.min())
