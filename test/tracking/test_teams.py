@@ -74,11 +74,12 @@ def test_a_team_that_hears_one_anchor_has_a_frame_of_its_own():
 
 
 def test_a_team_that_leaves_the_anchors_stays_ok_only_within_its_sigma():
-    drive = Drive({"a": weave(3 + 3j, 0.3), "b": weave(8 + 6j, 2.0)}, settings={"max_sigma": 0.4})
+    drive = Drive({"a": weave(3 + 3j, 0.3), "b": weave(8 + 6j, 2.0)}, settings={"max_sigma": 0.25})
     drive.run(4)
     drive.hears = lambda _, other: other == "a"
     rows = drive.run(25)
     assert not rows.misleading.any() and rows.ok[0].all() and not rows.ok[-1].any()
+    assert rows.sigmas[rows.ok].max() <= 0.25
 
 
 @pytest.mark.parametrize("side", [1, -1])
