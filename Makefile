@@ -20,7 +20,9 @@ INSTALL := $(BIN)/python -m pip install --quiet $(PROJECT)
 demo: $(VENV)/.installed
 	$(BIN)/python -m snl_ros demo $(ARGS)
 
+# Many tests start processes, each of which would compile the package where Python writes no bytecode.
 test: lint $(if $(CI),browser)
+	$(BIN)/python -m compileall -q snl_ros
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(or $(ARGS),-m "not alone")
 	$(if $(ARGS),,$(BIN)/python -m pytest -m alone)
 

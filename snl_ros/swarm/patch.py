@@ -73,7 +73,7 @@ class Patch:
                     anchor = site.by_key[other]
                     variance = (usual + site.variance[anchor]) * site.dilution(site.ids[anchor], abs(length))
                     add(row, other, length, variance, late + interval / 2 + time - peer.landmarks_time)
-        if len(links) < count * d + SPARE_LINKS - (len(rows) == count) * d * (d + 1) // 2:
+        if len(links) < _unknowns(count, d, anchored=len(rows) > count) + SPARE_LINKS:
             return None
 
         ends, nodes = np.array(list(links), np.intp), np.array(states)
@@ -110,3 +110,9 @@ class Patch:
             return None
         radio.survey(self.problem, solution.positions, getattr(solution.state, "errors", None))
         return np.array(solution.positions[0])
+
+
+def _unknowns(count: int, dimension: int, *, anchored: bool) -> int:
+    """Of `count` robots. With no anchor only their shape counts, and it spans fewer axes than they are."""
+    axes = min(count - 1, dimension)
+    return count * dimension if anchored else count * axes - axes * (axes + 1) // 2
