@@ -21,7 +21,20 @@ def times(matrices: Floats, vectors: Floats) -> Floats:
 
 def diagonal(matrices: Floats) -> Floats:
     """A view, which can be written to."""
-    return np.einsum("...ii->...i", matrices)
+    view = matrices.diagonal(0, -2, -1)
+    view.setflags(write=matrices.flags.writeable)
+    return view
+
+
+def identities(count: int, size: int) -> Floats:
+    matrices = np.zeros((count, size * size))
+    matrices[:, :: size + 1] = 1.0
+    return matrices.reshape(count, size, size)
+
+
+def mix(weights: Floats, values: Floats) -> Floats:
+    """The weighted sum over the first axis."""
+    return (weights @ values.reshape(len(weights), -1)).reshape(values.shape[1:])
 
 
 def trace(matrices: Floats) -> Floats:

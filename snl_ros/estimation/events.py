@@ -93,7 +93,7 @@ def link_variances(team: Team, radio: RadioModel) -> Floats:
     """(L,): of each sound link's error, with the uncertainty of a held end along it."""
     network = team.network
     variances = radio.wander_variance(network.links, team.links)
-    if team.held.any():
+    if team.holds:
         nodes, d = network.nodes, network.dimension
         span = network.positions[team.owners[:, 0]] - network.positions[team.owners[:, 1]]
         held = (team.number < 0)[:, None, None] * (nodes.covariance[:, :d, :d] + nodes.shared + nodes.rivals)
@@ -107,9 +107,9 @@ def link_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) ->
     """e⁺ = keep·e + w: `keep` and Var(w), each (H, L). It also charges each fault for having lasted."""
     velocity = team.network.nodes.mean[team.owners, team.network.dimension :]
     speed = np.sqrt(np.einsum("lij,lij->l", velocity, velocity))
-    keep = np.exp(-dt * (1 / WANDER_TIME_S + speed / WANDER_LENGTH_M + team.held.any(axis=1) / HELD_TIME_S))
+    keep = np.exp(-dt * (1 / WANDER_TIME_S + speed / WANDER_LENGTH_M + team.has_held_end / HELD_TIME_S))
     noise, faulty = link_variances(team, radio) * (1 - keep * keep), belief.traits[:, team.faults]
-    if not faulty.any():
+    if not np.count_nonzero(faulty):
         return keep[None], noise[None]
     sigmas = belief.mean[:, team.errors] / np.sqrt(diagonal(belief.covariance)[:, team.errors] + 1e-18)
     short = -np.expm1(log_ndtr(sigmas))
@@ -242,7 +242,7 @@ def _fault_odds(
     size, usual = np.abs(residual), fault_size(radio)
     begins = log_normal(size - usual * EXCESS_M, variance + _jump_variance(residual, usual)) - now
     tables = [(np.log(rate * interval), np.where(size < MAX_EXCESS_M, begins, -np.inf))]
-    if faulty.any():
+    if np.count_nonzero(faulty):
         cells = team.errors.start + slots
         spread = variance + belief.covariance[:, cells, cells] + radio.wander.variance
         ends = log_normal(residual + belief.mean[:, cells], spread) - now
@@ -256,11 +256,9 @@ def _manoeuvre_odds(
     team: Team, belief: Belief, model: Model, seen: Innovation, dt: float, span: float
 ) -> tuple[Floats, Floats]:
     """The same for each kind of manoeuvre of each robot, from the innovations of its own measurements."""
-    priors, gains = [], []
-    uses = model.robots[:, :, None] == np.arange(len(team.robots))
-    uses = uses.any(axis=1).T / np.maximum(uses.any(axis=1).sum(axis=0), team.network.dimension)[:, None]
-    uses *= team.network.dimension
-    first = 0
+    priors, gains = list[float](), []
+    uses, d = (model.robots == np.arange(len(team.robots))[:, None, None]).any(axis=2), team.network.dimension
+    uses, first = uses * (d / np.maximum(uses.sum(axis=1, keepdims=True), d)), 0
     for process, robots, _, traits in team.members:
         mine, first = uses[first : first + len(robots)], first + len(robots)
         wider = (
@@ -270,7 +268,8 @@ def _manoeuvre_odds(
         gain = np.maximum(
             log_normal(seen.innovation[:, None, None], wider) - seen.first_density[:, None, None], -3.0
         )
-        gains.append(np.einsum("hrem,rm->hre", gain, mine).reshape(len(belief), -1))
-        priors.append(np.tile(np.log(-np.expm1(-process.manoeuvre_rates * dt) + 1e-12), len(robots)))
+        gains.append((gain @ mine[..., None]).reshape(len(belief), -1))
+        rates = process.manoeuvre_rates.tolist()
+        priors += [math.log(1e-12 - math.expm1(-rate * dt)) for rate in rates] * len(robots)
     gain = np.concatenate(gains, axis=1)
-    return np.broadcast_to(np.concatenate(priors), gain.shape), np.where(gain > SUSPICION, gain, -np.inf)
+    return np.array([priors] * len(belief)), np.where(gain > SUSPICION, gain, -np.inf)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..model import Floats, Ints
-from .arrays import diagonal, outer
+from .arrays import diagonal, mix, outer
 from .state import Belief
 
 RULED_OUT = math.log(1e-4)
@@ -89,15 +89,10 @@ def moments(weights: Floats, means: Floats, covariances: Floats) -> tuple[Floats
         return means[0], covariances[0], np.zeros(covariances.shape[1:])
     major = weights * (weights > MINOR * weights.max())
     apart = means - means[0]
-    shift = np.einsum("h,h...->...", major / major.sum(), apart)
+    shift, within = mix(major / major.sum(), apart), mix(weights, covariances)
     apart -= shift
-    within = np.einsum("h,h...->...", weights, covariances)
-    rivals = np.einsum("h,h...i,h...j->...ij", cover(weights), apart, apart)
     # A rival that is wider than the rest is covered out to `RIVAL_SIGMAS` of its own.
     wider = np.sqrt(np.maximum(1 - diagonal(within) / (diagonal(covariances) + 1e-18), 0))
     more = np.maximum(np.minimum(CAUTION * weights, RIVAL_SIGMAS**2 * FULL_COVER) - weights, 0)
-    return (
-        means[0] + shift,
-        within,
-        rivals + np.einsum("h,h...ij->...ij", more, covariances * outer(wider, wider)),
-    )
+    rivals = mix(cover(weights), outer(apart, apart)) + mix(more, covariances * outer(wider, wider))
+    return means[0] + shift, within, rivals

@@ -160,6 +160,7 @@ class Network:
         """Its dense filters store their steps, to be smoothed."""
         self.version = 0
         """Steps whenever rows move, or a link becomes usable or stops being so."""
+        self._rise_terms, self._rise_version = np.empty((3, 0)), -1
 
     @property
     def positions(self) -> Floats:
@@ -167,22 +168,28 @@ class Network:
 
     def owners(self, link: Bools | Ints) -> Ints:
         """(m, 2): the robots or anchors at the ends of these links."""
-        ends = self.links.ends.take(np.flatnonzero(link) if link.dtype == bool else link, axis=0)
+        ends = self.links.ends.take(link.nonzero()[0] if link.dtype == bool else link, axis=0)
         return self.nodes.owner[ends] if self.bodies else ends
 
-    def rise_slopes(self, link: Ints) -> Floats:
-        """(2, m): how `rises` grow with h and h²."""
-        first, second = self.links.ends.take(link, axis=0).T
-        side = 1.0 * self.nodes.anchor[first] - self.nodes.anchor[second]
-        return np.stack([-2 * side * (self.nodes.lift[first] - self.nodes.lift[second]), np.abs(side)])
+    def rise_terms(self, link: Ints) -> Floats:
+        """(3, m): `rises` for a plane at h = 0, and how they grow with h and with h²."""
+        if self._rise_version != self.version:
+            first, second = self.links.ends.T
+            rise = self.nodes.lift[first] - self.nodes.lift[second]
+            side = 1.0 * self.nodes.anchor[first] - self.nodes.anchor[second]
+            self._rise_terms = np.array([rise * rise, -2 * side * rise, np.abs(side)])
+            self._rise_version = self.version
+        return self._rise_terms.take(link, axis=1)
+
+    def set_lifts(self, rows: Ints | int, lifts: Floats | float) -> None:
+        self.nodes.lift[rows], self._rise_version = lifts, -1
 
     def rises(self, link: Ints, height: Floats) -> Floats | float:
         """In 2-D, the squared difference in height of each link's ends, for a plane at `height` = (h, h²)."""
         if self.dimension == 3:
             return 0.0
-        first, second = self.links.ends.take(link, axis=0).T
-        square = np.square(self.nodes.lift[first] - self.nodes.lift[second])
-        return np.maximum(square + height @ self.rise_slopes(link), 0) if self.unknown_height else square
+        terms = self.rise_terms(link)
+        return np.maximum(terms[0] + height @ terms[1:], 0) if self.unknown_height else terms[0]
 
     def degrees(self, link: Bools | Ints) -> Ints:
         return np.bincount(self.owners(link).ravel(), minlength=len(self.nodes.owner))

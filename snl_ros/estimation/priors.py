@@ -36,7 +36,7 @@ START_STEPS = 6
 SETTLED = -1
 """The number of the grade that starts from what an earlier filter learnt."""
 
-_DELAY_SIGMAS = np.array([grade.delay_m for grade in GRADES])
+_LARGEST_DELAY_M = max(grade.delay_m for grade in GRADES)
 
 
 def first_hypotheses(team: Team, radio: RadioModel) -> Belief:
@@ -112,7 +112,7 @@ def prior(team: Team, radio: RadioModel, grades: Ints) -> Belief:
 def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, variances: Floats) -> None:
     nodes, (size, kinds) = team.network.nodes, (2, 1) if team.height is None else (4, len(HEIGHTS))
     common, (grade, height) = slice(team.offset, team.offset + size), divmod(max(number, 0), kinds)
-    (_, offset_sigma, _, scale_sigma), delay_sigma = GRADES[grade], _grade_delays(team)[grade]
+    (_, offset_sigma, _, scale_sigma), delay_sigma = GRADES[grade], team.delay_sigmas[max(number, 0)]
     if number == SETTLED:
         mean[common], variances[common] = (
             radio.common[:size],
@@ -141,13 +141,14 @@ def delay_transition(
     delay.
     """
     nodes = team.network.nodes
-    speed = np.linalg.norm(nodes.mean[team.robots, team.network.dimension :], axis=1).mean()
+    velocities = nodes.mean[team.robots, team.network.dimension :].tolist()
+    speed = sum(math.hypot(*each) for each in velocities) / len(velocities)
     # With one link to spare, most of the wander leaves no residual, and the radios may be rougher than they
     # seem.
     rate = (
         speed
         / PATTERN_LENGTH_M
-        * (min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4 if _has_spare_links(team) else 1)
+        * (min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4 if team.has_spare_links else 1)
     )
     keep, (mean, variance) = math.exp(-rate * dt), nodes.given_delay[team.radios].T
     variance = np.where(np.isnan(variance), np.square(_delay_sigmas(team, belief))[:, None], variance)
@@ -157,26 +158,8 @@ def delay_transition(
 def richest(team: Team, belief: Belief) -> int:
     """The best hypothesis of those that allow the largest delays. What even it leaves unexplained is
     wander."""
-    return int((_delay_sigmas(team, belief) == _DELAY_SIGMAS.max()).argmax())
+    return int((_delay_sigmas(team, belief) == _LARGEST_DELAY_M).argmax())
 
 
 def _delay_sigmas(team: Team, belief: Belief) -> Floats:
-    kinds = 1 if team.height is None else len(HEIGHTS)
-    return _grade_delays(team)[np.maximum(belief.traits[:, GRADE].astype(int), 0) // kinds]
-
-
-def _has_spare_links(team: Team) -> bool:
-    return len(team.links) > (team.network.dimension + 1) * len(team.robots)
-
-
-def _grade_delays(team: Team) -> Floats:
-    """Each grade's sigma of a delay.
-
-    Among plain robots with no anchor, large delays would only bend the shape, and there is no `ok` to
-    protect. With one link to spare, delays are renewed so fast that they would count against the grade of a
-    large offset.
-    """
-    if not (team.network.bodies or team.network.nodes.anchor.any()):
-        return np.full(len(GRADES), _DELAY_SIGMAS.min())
-    kept = _has_spare_links(team) | (_DELAY_SIGMAS.max() == _DELAY_SIGMAS)
-    return np.where(kept, _DELAY_SIGMAS, _DELAY_SIGMAS.min())
+    return team.delay_sigmas.take(belief.traits[:, GRADE].astype(int), mode="clip")

@@ -102,7 +102,7 @@ class Noise:
         push, evidence = scoring_step(normalised, share, weights)
         unstated = np.isnan(stated)
         for level, rows in ((self.level, unstated), (self.optimism, ~unstated)):
-            if rows.any():
+            if np.count_nonzero(rows):
                 level.learn(float(push @ rows), float(evidence @ rows), dt)
 
 

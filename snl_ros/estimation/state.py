@@ -64,7 +64,7 @@ class Belief:
 
     def take(self, rows: Ints) -> Belief:
         """A copy."""
-        return Belief(*(values.take(rows, axis=0) for values in vars(self).values()))
+        return Belief(*[values.take(rows, axis=0) for values in vars(self).values()])
 
     def copy(self) -> Belief:
         return self.take(np.arange(len(self)))

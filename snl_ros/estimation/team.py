@@ -22,6 +22,7 @@ from ..model import Floats, Ints
 from .motion.constant_velocity import ConstantVelocity
 from .motion.process import Process
 from .network import Network
+from .radio import GRADES, HEIGHTS
 from .state import SITE, Key, Layout
 
 GRADE, NOISE, ANCESTOR = range(3)
@@ -70,6 +71,11 @@ class Team:
         self.surveyed = self.radios[nodes.anchor_variance[self.radios].any(axis=1)]
         self.held = (self.number[self.owners] < 0) & (nodes.time[self.owners] > -np.inf)
         """(L, 2): this end moves, and is not of the team."""
+        self.has_held_end = self.held.any(axis=1)
+        self.holds = bool(self.has_held_end.any())
+        self.has_spare_links = len(self.links) > (d + 1) * len(self.robots)
+        self.delay_sigmas = self._delay_sigmas().repeat(len(HEIGHTS) if unknown_height else 1)
+        """Of a radio's delay, by the trait `GRADE`."""
 
         states: list[tuple[Key, int]] = []
         traits: list[tuple[Key, int]] = [((name, SITE), 1) for name in ("grade", "noise", "ancestor")]
@@ -97,6 +103,8 @@ class Team:
         ]
         self.kinematics = np.concatenate([member.cells[:, : 2 * d] for member in self.members])
         """(R, 2d): the places of each robot's position and velocity."""
+        self.blocks = self.kinematics[:, :, None] * self.layout.size + self.kinematics[:, None]
+        """(R, 2d, 2d): those of their covariance, in a flattened matrix."""
         self.offset, self.scale = self.moving, self.moving + 1
         self.height = self.moving + 2 if unknown_height else None
         size, count = self.layout.size, len(self.links)
@@ -112,11 +120,23 @@ class Team:
         """(L, n): times a state, all that adds to each link's range."""
         self.incidence = np.einsum("e,ler->lr", [1.0, -1.0], self.owners[:, :, None] == self.robots)
         """(L, R): +1 where a robot is a link's first end, and −1 where it is the second."""
+        self._outside = (self.number[self.owners] < 0)[:, None] * np.array([1.0, -1.0])
 
     def fixed_spans(self, origin: Floats) -> Floats:
         """(L, d): what the ends that are not of the team add to each link's span, counted from `origin`."""
-        signs = (self.number[self.owners] < 0) * np.array([1.0, -1.0])
-        return np.einsum("le,led->ld", signs, self.network.positions[self.owners] - origin)
+        return (self._outside @ (self.network.positions.take(self.owners, axis=0) - origin))[:, 0]
+
+    def _delay_sigmas(self) -> Floats:
+        """Each grade's.
+
+        Among plain robots with no anchor, large delays would only bend the shape, and there is no `ok` to
+        protect. With one link to spare, delays are renewed so fast that they would count against the grade of
+        a large offset.
+        """
+        sigmas = np.array([grade.delay_m for grade in GRADES])
+        if not (self.network.bodies or self.network.nodes.anchor.any()):
+            return np.full(len(GRADES), sigmas.min())
+        return np.where(self.has_spare_links | (sigmas == sigmas.max()), sigmas, sigmas.min())
 
     def _additive(self) -> Floats:
         each = np.arange(len(self.links))

@@ -53,6 +53,9 @@ OFF_M = 0.3
 """An anchor is misplaced, and not merely blocked, if a range is this much too short or most robots' too
 long."""
 
+OFF_SIGMAS = 3.0
+"""On noisy radios, only a residual this large is a reason to look."""
+
 CLEAN_LOOKS = 3
 """Taken in full with nothing amiss, so that a later fault finds the swaps already ruled out."""
 
@@ -109,11 +112,12 @@ class AnchorFaults:
         degree = graph.neighbours(link) * (nodes.placed & (nodes.twin_until <= time))
         robots = np.argsort(-degree, kind="stable")[:MAX_ROBOTS_TRIED]
         robots = robots[degree[robots] > graph.dimension]
-        link = link[np.isin(graph.owners(link), robots).any(axis=1)]
+        tried = np.bincount(robots, minlength=len(degree)) > 0
+        link = link[tried[graph.owners(link)].any(axis=1)]
         amiss = (
             self._convicted
             or self._swaps
-            or (np.abs(links.residual[link]) > OFF_M).any()
+            or (np.abs(links.residual[link]) > max(OFF_M, OFF_SIGMAS * math.sqrt(self._usual))).any()
             or abs(self._radio.common[0]) > 2 * OFFSET_SIGMA_M
         )
         places = dict(zip(nodes.serial[robots].tolist(), graph.positions[robots]))

@@ -17,6 +17,10 @@ from .partition import MAX_PLAIN_FILTERS, SPARSE, Partition
 from .side import CLEAR_EVIDENCE, corrections, weigh_sides
 from .twins import look_for_twins
 
+USUAL_PAUSE_S, SWARM_PAUSE_S, CALM_PAUSE_S, CARRIED_PAUSE_S = 0.095, 0.19, 0.29, 0.99
+"""Between two looks: usually; in a large swarm; where the geometry is strong or nothing can be `ok`; and while
+every robot dead-reckons, so that none rests on the geometry."""
+
 MAX_SIGMA_SHARE = 0.5
 """Of the length of its links. Past it a robot's covariance no longer describes where it may be."""
 
@@ -32,10 +36,10 @@ UPRIGHT = 0.97
 
 def assess(
     graph: Graph, radio: RadioModel, partition: Partition, now: float, time: float, distrust: bool
-) -> bool:
+) -> float:
     """Set `fixed`, `cause` and `cover` of every placed robot. With `distrust`, the anchors are in doubt.
 
-    Returns whether the next look can wait: all robots are firmly fixed, or none can be.
+    Returns how long the next look can wait.
     """
     nodes, links, d = graph.nodes, graph.links, graph.dimension
     placed, live = nodes.placed, graph.live(time)
@@ -119,7 +123,11 @@ def assess(
         if mine := [robots for robots in unanchored if (nodes.filter[robots] == each.number).all()]:
             each.pin(mine)
     firm = fixed & (carried | (~view.thin & (nodes.evidence > CLEAR_EVIDENCE)))
-    return bool((firm | adrift)[placed].all())
+    if (fixed & carried)[placed].all():
+        return CARRIED_PAUSE_S
+    if (firm | adrift)[placed].all():
+        return CALM_PAUSE_S
+    return SWARM_PAUSE_S if partition.sparse else USUAL_PAUSE_S
 
 
 def _imply_ranges(graph: Graph, radio: RadioModel, link: Ints) -> None:

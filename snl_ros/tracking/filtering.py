@@ -23,10 +23,8 @@ from .reinitialisation import Reinitialiser
 from .tag_starts import TagStarts
 from .team_frames import TeamFrames
 
-ASSESSMENT_S, CALM_ASSESSMENT_S = 0.095, 0.29
-SWARM_ASSESSMENT_S = 0.19
-"""Between two looks at the geometry: usually; where it is strong or nothing can be `ok`; and in a large
-swarm. A fresh start, or ranges that contradict a robot, bring a look at once."""
+LEAD_S = 0.03
+"""Robots that dead-reckon are carried on to a tick that is this near, which spares a second prediction."""
 
 DEAD_RECKONING_S = 0.25
 """The longest that a robot's own sensors wait for a range, before they advance its filter by themselves."""
@@ -36,6 +34,7 @@ class Filtering:
     def __init__(self, graph: Graph, radio: RadioModel, executor: Executor | None) -> None:
         self._graph, self._radio, self._executor = graph, radio, executor
         self._anchor_faults = AnchorFaults(graph, radio)
+        self._least = LEAST_SIGMA**2 * np.eye(2 * graph.dimension)
         self._time = float(graph.nodes.time[graph.nodes.placed].max(initial=-math.inf))
         """That of the newest measurement."""
         graph.nodes.filter[graph.nodes.placed] = UNASSIGNED
@@ -46,7 +45,9 @@ class Filtering:
         self._reinitialiser = Reinitialiser(self._graph, self._radio, self.partition, self._executor)
         self._tag_starts = TagStarts(self._graph, self._reinitialiser, self._executor)
         self._frames = TeamFrames(self._graph, self._radio, self.partition, self._reinitialiser)
-        self._assess_at = -math.inf
+        self._assess_at, self._carried = -math.inf, 0
+        """The next look, and how many robots dead-reckoned at the last. A fresh start, ranges that contradict a
+        robot, or a sensor that gives out bring a look at once."""
 
     def complaints(self) -> dict[str, str]:
         return self._anchor_faults.complaints()
@@ -62,9 +63,7 @@ class Filtering:
         try:
             self._advance(batches, time)
             if batches:
-                np.linalg.cholesky(
-                    self._graph.nodes.covariance + LEAST_SIGMA**2 * np.eye(2 * self._graph.dimension)
-                )
+                np.linalg.cholesky(self._graph.nodes.covariance + self._least)
         except np.linalg.LinAlgError:
             # Values a million times apart, as from mixed units, can defeat double precision.
             self._graph.counts["numerical_restarts"] += 1
@@ -81,13 +80,14 @@ class Filtering:
         self._survey(time)
         rejected = False
         for batch in self._usable(batches, time) if batches or changed else ():
-            rejected |= self._update(batch)
+            rejected |= self._update(batch, time)
         if graph.bodies:
             self._dead_reckon(time)
         if rejected and not changed:
             changed = bool(
                 contradicted(graph, np.flatnonzero(graph.live(time) & graph.links.usable))[0].any()
             )
+        changed |= int(np.count_nonzero(graph.nodes.dead_reckons)) < self._carried
         if not ((changed or time >= self._assess_at) and partition.filters):
             return
         self.share()
@@ -96,10 +96,8 @@ class Filtering:
             self._advance([], time)
             return
         partition.regroup(self._time)
-        calm = assess(graph, self._radio, partition, self._time, time, self._anchor_faults.undecided)
-        self._assess_at = time + (
-            CALM_ASSESSMENT_S if calm else SWARM_ASSESSMENT_S if partition.sparse else ASSESSMENT_S
-        )
+        pause = assess(graph, self._radio, partition, self._time, time, self._anchor_faults.undecided)
+        self._assess_at, self._carried = time + pause, int(np.count_nonzero(graph.nodes.dead_reckons))
 
     def _start_over(self) -> None:
         """Drop every track, and what was learnt about the radios: a fault has bent both."""
@@ -132,27 +130,28 @@ class Filtering:
                 good = graph.nodes.placed[batch.robot]
             else:
                 assert isinstance(batch, RangeBatch | DifferenceBatch)
-                good = np.asarray(links.usable[batch.link].reshape(len(batch.time), -1).all(axis=1))
+                good = links.usable[batch.link]
+                good = good if good.ndim == 1 else good[:, 0] & good[:, 1]
                 waiting[batch.link] = False
-            if good.any():
-                usable.append(batch if good.all() else batch.take(np.flatnonzero(good)))
-        if waiting.any() and len(link := np.flatnonzero(waiting & graph.live(time))):
+            if count := np.count_nonzero(good):
+                usable.append(batch if count == len(good) else batch.take(np.flatnonzero(good)))
+        if np.count_nonzero(waiting) and len(link := np.flatnonzero(waiting & graph.live(time))):
             earlier = graph.newest(link[links.time[link].argsort()])
             if usable and isinstance(usable[0], RangeBatch):
                 return [earlier.followed_by(usable[0]), *usable[1:]]
             usable.insert(0, earlier)
         return usable
 
-    def _update(self, batch: Batch) -> bool:
+    def _update(self, batch: Batch, time: float) -> bool:
         """Returns whether any measurement was rejected."""
         outcome = Outcome(np.ones(len(batch.time)), np.zeros(len(batch.time)))
         for each, rows in self.partition.shares(batch):
             part = batch if rows is None else batch.take(rows)
-            each.predict(float(part.time.max()))
-            (
-                outcome.weights[slice(None) if rows is None else rows],
-                outcome.residual[slice(None) if rows is None else rows],
-            ) = each.update(part)
+            newest, nodes = float(part.time.max()), self._graph.nodes
+            early = time - newest < LEAD_S and nodes.dead_reckons[nodes.filter == each.number].all()
+            each.predict(time if early else newest)
+            where = slice(None) if rows is None else rows
+            outcome.weights[where], outcome.residual[where] = each.update(part)
         if isinstance(batch, AltitudeBatch):
             return False
         assert isinstance(batch, RangeBatch | DifferenceBatch)

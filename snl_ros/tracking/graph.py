@@ -56,7 +56,7 @@ class Graph(Roster):
         placed = nodes.placed
         known = placed | (nodes.anchor & ~nodes.excluded)
         usable = known[first] & known[second] & (placed[first] | placed[second])
-        if (usable != self.links.usable).any():
+        if np.count_nonzero(usable != self.links.usable):
             self.links.usable, self.version = usable, self.version + 1
 
     def groups(self, members: Bools, links: Bools | Ints) -> Ints:
@@ -211,12 +211,12 @@ class Graph(Roster):
     def forget(self, time: float) -> None:
         """Drop lost robots, and links long expired. Until then a link keeps its pace, in case it returns."""
         lost = self.lost(time)
-        if (lost & self.nodes.placed if self.settings.robots else lost).any():
+        if np.count_nonzero(lost & self.nodes.placed if self.settings.robots else lost):
             self.remove(lost)
         links = self.links
         memory = np.fmin(2 * LINK_INTERVALS * links.interval + MAX_LATE_S, self.settings.timeout_s)
         kept = np.maximum(links.expires, links.seen) + memory >= time
-        if not kept.all():
+        if np.count_nonzero(kept) < len(kept):
             self._set_links(links.take(np.flatnonzero(kept)))
 
     def remove(self, gone: Bools) -> None:

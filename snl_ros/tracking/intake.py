@@ -78,13 +78,13 @@ class _Queue(Generic[Columns]):
             return self._empty
         batch = self._empty.join(self._batches)
         due = ~(batch.time > time) | (batch.time == math.inf)
-        self._keep(self._empty if due.all() else batch[~due])
-        usable = due & batch.usable() & ~np.isinf(batch.time)
-        self._counts["dropped_invalid"] += int(np.count_nonzero(due) - np.count_nonzero(usable))
+        count = int(np.count_nonzero(due))
+        self._keep(self._empty if count == len(due) else batch[~due])
+        rows = (due & batch.usable() & ~np.isinf(batch.time)).nonzero()[0]
+        self._counts["dropped_invalid"] += count - len(rows)
         sigma = np.where((batch.sigma > 0) & (batch.sigma < MAX_RANGE_M), batch.sigma, np.nan)
         stamped = dataclasses.replace(batch, time=np.fmin(batch.time, time), sigma=sigma)
-        rows = np.flatnonzero(usable)
-        return stamped[rows[np.argsort(stamped.time[rows], kind="stable")]]
+        return stamped[rows[stamped.time[rows].argsort(kind="stable")]]
 
     def drop_after(self, time: float) -> None:
         batch = self._empty.join(self._batches)
@@ -101,7 +101,7 @@ class Intake:
         self.ranges, self.differences = _Queue(Ranges.of([]), counts), _Queue(TimeDifferences.of([]), counts)
         self._samples: list[Sample] = []
         self._unstamped: deque[Sample] = deque(maxlen=MAX_WAITING_RANGES)
-        self._sorted, self._newest = True, -math.inf
+        self._sorted, self._newest, self._given_at = True, -math.inf, -math.inf
 
     def add_samples(self, samples: Iterable[Sample]) -> None:
         for sample in samples:
@@ -114,20 +114,26 @@ class Intake:
             self._samples = sorted(self._samples, key=_time)[excess:]
             self._counts["samples_shed"] += excess
 
-    def until(self, time: float, timeout_s: float) -> Due:
-        """What has come for this tick, without the ranges and differences that are too late."""
+    def until(self, time: float, timeout_s: float, *, gather: bool) -> Due:
+        """What has come for this tick, without the ranges and differences that are too late.
+
+        With `gather`, those two come once in `SLICE_S`, and wait in between.
+        """
         if not self._sorted:
             self._samples.sort(key=_time)
         count, self._sorted = bisect.bisect(self._samples, time, key=_time), True
         samples = self._samples[:count] + [sample._replace(time=time) for sample in self._unstamped]
         del self._samples[:count]
         self._unstamped.clear()
+        ranges, differences = self.ranges.until(time), self.differences.until(time)
+        if gather and 0 <= time - self._given_at < SLICE_S:
+            self.ranges.add(ranges)
+            self.differences.add(differences)
+            return Due(ranges[:0], differences[:0], samples)
+        if len(ranges) or len(differences):
+            self._given_at = time
         oldest = max(self._newest - MAX_LATE_S, time - timeout_s)
-        return Due(
-            self._timely(self.ranges.until(time), oldest),
-            self._timely(self.differences.until(time), oldest),
-            samples,
-        )
+        return Due(self._timely(ranges, oldest), self._timely(differences, oldest), samples)
 
     def _timely(self, batch: Columns, oldest: float) -> Columns:
         if not len(batch):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimation.arrays import diagonal, trace
+from ..estimation.arrays import diagonal, identities, trace
 from ..estimation.motion import constant_velocity
 from ..estimation.motion.body import UNKNOWN_ANGLE_VARIANCE
 from ..estimation.motion.constant_velocity import FIRST_SPEED_SIGMA, UNSEEN_AGILITY
@@ -60,23 +60,24 @@ class Prediction:
         covariance[:, :d, :d] += self.cover
         variances = diagonal(covariance)
         variances += LEAST_SIGMA**2 + ROUNDING * variances.max(axis=1, keepdims=True)
-        wide = variances[:, :d].sum(axis=1) > self.max_sigma**2
-        cause = np.where(wide & (self.cause == status.OK), self.too_wide, self.cause)
-        if (aged := wide & (self.too_wide == status.AGED) & (cause > status.NO_FRAME)).any():
+        cause = self.cause
+        if np.count_nonzero(wide := variances[:, :d].sum(axis=1) > self.max_sigma**2):
+            cause = np.where(wide & (cause == status.OK), self.too_wide, cause)
+            aged = wide & (self.too_wide == status.AGED) & (cause > status.NO_FRAME)
             cause[aged & (trace(self.covariance[:, :d, :d]) > self.max_sigma**2)] = status.AGED
         level = self.horizontal_ok & (variances[:, 0] + variances[:, 1] <= self.max_sigma**2)
         return Estimates(
             self.ids,
             self.mean[:, :d],
             covariance[:, :d, :d],
-            tuple(status.STATUS[cause]),
+            tuple(status.STATUS[cause].tolist()),
             (cause == status.OK) | level,
             self.time,
             self.mean[:, d:],
             covariance[:, d:, d:],
             self.height,
             self.poses,
-            tuple(status.REASON[cause]),
+            tuple(status.REASON[cause].tolist()),
             self.links,
         )
 
@@ -86,22 +87,20 @@ def predict(graph: Graph, radio: RadioModel, time: float) -> Prediction:
     nodes, d = graph.nodes, graph.dimension
     ids, rows = graph.robots()
     placed, cause, since = nodes.placed[rows], nodes.cause[rows], nodes.time[rows]
-    mean, covariance = nodes.mean[rows], nodes.covariance[rows]
+    mean, covariance = nodes.mean.take(rows, axis=0), nodes.covariance.take(rows, axis=0)
     poses = _poses(graph, rows, time, mean, covariance) if graph.bodies else None
     coasting = (
         placed & (since < time)
         if poses is None
         else placed & (since < time) & ~(poses.is_body & (nodes.filter[rows] > SPARSE))
     )
-    agility = nodes.agility[rows] + UNSEEN_AGILITY * nodes.learns_agility[rows, None]
     for then in set(since[coasting].tolist()):
-        same = coasting & (since == then)
-        mean[same], covariance[same] = constant_velocity.predict(
-            mean[same], covariance[same], agility[same], time - then
-        )
-    rivals = nodes.rivals[rows]
-    cover = nodes.shared[rows] + rivals + nodes.cover[rows]
-    if not placed.all():
+        same = (coasting & (since == then)).nonzero()[0]
+        agility = nodes.agility[rows[same]] + UNSEEN_AGILITY * nodes.learns_agility[rows[same], None]
+        mean[same], covariance[same] = constant_velocity.predict(mean[same], covariance[same], agility, time - then)
+    rivals = nodes.rivals.take(rows, axis=0)
+    cover = nodes.shared.take(rows, axis=0) + rivals + nodes.cover.take(rows, axis=0)
+    if np.count_nonzero(placed) < len(rows):
         positions, variance, cause[~placed] = (column[rows[~placed]] for column in _guesses(graph, time))
         mean[~placed], cover[~placed] = np.concatenate([positions, np.zeros(positions.shape)], axis=1), 0.0
         variances = np.column_stack(
@@ -111,11 +110,12 @@ def predict(graph: Graph, radio: RadioModel, time: float) -> Prediction:
     if graph.bounds is not None:
         mean[:, :d] = mean[:, :d].clip(*graph.bounds.T)
     links = graph.degrees(graph.live(time))[rows]
-    cause[placed & (links == 0) & ~nodes.dead_reckons[rows]] = status.SILENT
-    cause[(links == 0) & (cause == status.FEW_LINKS)] = status.AGED
+    if np.count_nonzero(unheard := links == 0):
+        cause[placed & unheard & ~nodes.dead_reckons[rows]] = status.SILENT
+        cause[unheard & (cause == status.FEW_LINKS)] = status.AGED
     cause[graph.lost(time)[rows]] = status.LOST
     too_wide = np.where(
-        trace(rivals) > np.maximum(graph.max_sigma**2, RIVAL_M**2), status.RIVALS, status.WIDE
+        trace(rivals) > max(graph.max_sigma, RIVAL_M) ** 2, status.RIVALS, status.WIDE
     )
     too_wide[time - nodes.heard[rows] > FRESH_S] = status.AGED
     level = nodes.horizontal_ok[rows] & placed & (cause > status.AGED)
@@ -142,8 +142,8 @@ def _poses(graph: Graph, rows: Ints, time: float, mean: Floats, covariance: Floa
     count, nodes = len(rows), graph.nodes
     poses = Poses(
         np.zeros(count, bool),
-        np.array([0.0, 0.0, 0.0, 1.0])[None].repeat(count, axis=0),
-        UNKNOWN_ANGLE_VARIANCE * np.eye(3)[None].repeat(count, axis=0),
+        np.array([[0.0, 0.0, 0.0, 1.0]]).repeat(count, axis=0),
+        UNKNOWN_ANGLE_VARIANCE * identities(count, 3),
         np.zeros(count, bool),
         np.zeros((count, 3)),
         np.full((count, 4), np.nan),
@@ -154,7 +154,7 @@ def _poses(graph: Graph, rows: Ints, time: float, mean: Floats, covariance: Floa
         if body is not None and nodes.filter[row] > SPARSE and (pose := body.pose(time)) is not None:
             mean[number], covariance[number], poses.orientations[number], poses.covariances[number] = pose[:4]
             poses.angular_velocities[number], poses.odometry_frames[number] = pose[5:]
-            cause = nodes.cause[row]
+            cause = nodes.cause.item(row)
             # A mirror image in an upright plane has another heading.
             sure = cause == status.OK or (cause == status.MIRRORED and nodes.horizontal_ok[row])
             sure |= cause == status.NO_FRAME and isinstance(body, Turning) and body.frame is not None

@@ -150,7 +150,8 @@ class Roster(Network):
         for name in names:
             row, owner, mount = self.index[name], self.index[self.robot_of(name)], self.mounts[name]
             nodes.owner[row], nodes.arm[row] = owner, (mount.x, mount.y, mount.z)
-            nodes.lift[row], nodes.lever[row, 2:] = mount.z * (self.dimension == 2), mount.z
+            nodes.lever[row, 2:] = mount.z
+            self.set_lifts(row, mount.z * (self.dimension == 2))
             if row != owner:
                 nodes.filter[row] = NO_FILTER
             if nodes.serial[owner] not in self.bodies and not nodes.anchor[owner]:
@@ -215,7 +216,7 @@ class Roster(Network):
             if unknown and not (self.unknown_height and self.nodes.placed.any()):
                 self.height = float(z.mean())
             self.unknown_height = unknown
-            self.nodes.lift[[self.index[name] for name in anchors.ids]] = z - self.height
+            self.set_lifts(np.array([self.index[name] for name in anchors.ids], np.intp), z - self.height)
 
     def remove(self, gone: Bools) -> None:
         """Drop nodes with their radios and links. One that `robots` names keeps its row and its last

@@ -178,7 +178,11 @@ class Tracker:
         return predict(self._graph, self._radio, time)
 
     def _due(self, time: float) -> Due:
-        return self._intake.until(time, self.settings.timeout_s)
+        """Robots that dead-reckon lose nothing by a short wait, and one update costs far less than three."""
+        nodes = self._graph.nodes
+        carried = np.count_nonzero(nodes.dead_reckons)
+        gather = bool(carried and carried == np.count_nonzero(nodes.placed))
+        return self._intake.until(time, self.settings.timeout_s, gather=gather)
 
     def _advance(self, due: Due, time: float) -> None:
         graph, batches = self._graph, list[Batch]()

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...model import Floats, Ints
 from .. import events, hypotheses, priors
-from ..arrays import diagonal, dot, times
+from ..arrays import diagonal, dot, identities, mix, times
 from ..journal import Journal
 from ..measurements.paths import Model
 from ..network import Network
@@ -151,7 +151,7 @@ class DenseFilter:
         """A step that applied `matrix` to the robots' states and `keep` to the delays and the links'
         errors."""
         if self.journal is not None and before is not None:
-            team, jacobian = self.team, np.tile(np.eye(self.team.layout.size), (len(before), 1, 1))
+            team, jacobian = self.team, identities(len(before), self.team.layout.size)
             jacobian[:, : team.moving, : team.moving], diagonal(jacobian)[:, team.delays.start :] = (
                 matrix,
                 keep,
@@ -233,11 +233,10 @@ class DenseFilter:
         """From a vague position, the model is linearised again at each step's answer: an iterated filter."""
         team, outliers = self.team, model.noise.outliers
         point: Floats = belief.mean
-        extra = (
-            belief.traits[:, team.faults.start + model.slots].sum(axis=2)
-            * (events.fault_roughness(self._radio) * events.FAULT_NOISE_M) ** 2
-        )
-        extra += np.expm1(belief.traits[:, NOISE, None]) * model.white
+        extra = np.expm1(belief.traits[:, NOISE, None]) * model.white
+        if np.count_nonzero(faulty := belief.traits[:, team.faults]):
+            roughness = events.fault_roughness(self._radio) * events.FAULT_NOISE_M
+            extra += faulty[:, model.slots].sum(axis=2) * roughness**2
         for _ in range(ITERATIONS if self._vague else 0):
             residual, jacobian, variance = model(point, None)
             pull = residual + times(jacobian, point - belief.mean)
@@ -251,7 +250,7 @@ class DenseFilter:
         """Apply what is known beforehand: each process's own constraint, h² ≥ 0, and the bounds."""
         team, belief, bounds = self.team, self.belief, self._network.bounds
         rows = []
-        for process, _, cells, _ in team.members:
+        for process, _, cells, _ in team.members if self._network.bodies else ():
             found = process.constraint(
                 belief.mean[:, cells], belief.covariance[:, cells[:, :, None], cells[:, None]]
             )
@@ -296,14 +295,13 @@ class DenseFilter:
         network, team, belief, d = self._network, self.team, self.belief, self._network.dimension
         nodes, links, weights, robots = network.nodes, network.links, belief.weights, team.robots
         cells = team.kinematics
-        mean, within, rivals = hypotheses.moments(
-            weights, belief.mean[:, cells], belief.covariance[:, cells[:, :, None], cells[:, None]]
-        )
+        covariances = belief.covariance.reshape(len(belief), -1).take(team.blocks, axis=1)
+        mean, within, rivals = hypotheses.moments(weights, belief.mean.take(cells, axis=1), covariances)
         within[:, d:, d:] += rivals[:, d:, d:]
         nodes.mean[robots], nodes.covariance[robots], nodes.rivals[robots] = mean, within, rivals[:, :d, :d]
         nodes.time[robots] = self.time
         for process, rows, cells, traits in team.members:
-            agility = np.einsum("h,hrd->rd", weights, process.agility(belief.traits[:, traits]))
+            agility = mix(weights, process.agility(belief.traits[:, traits]))
             nodes.agility[rows] = np.where(nodes.learns_agility[rows, None], agility, nodes.agility[rows])
             if (body := network.bodies.get(nodes.serial[rows[0]])) is not None:
                 body.keep(
@@ -313,7 +311,7 @@ class DenseFilter:
                     belief.traits[:, traits[0]],
                     self.time,
                 )
-                radios = np.flatnonzero(nodes.owner == rows[0])
+                radios = (nodes.owner == rows[0]).nonzero()[0]
                 nodes.lever[radios], nodes.dead_reckons[rows] = (
                     body.levers(nodes.arm[radios]),
                     body.dead_reckons(self.time),

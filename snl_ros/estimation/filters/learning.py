@@ -46,7 +46,7 @@ def learn(
         model.noise.outliers.learn(seen.residual[0], seen.weights[0])
     if len(model.signs):
         row = priors.richest(team, belief)
-        sound = (1 - belief.traits[row, team.faults]) * ~team.held.any(axis=1)
+        sound = (1 - belief.traits[row, team.faults]) * ~team.has_held_end
         drop = np.maximum(before[row, team.errors] - after[row, team.errors], 0) * sound
         radio.learn_wander(team.network.links, team.links, correction[row, team.errors] * sound, drop, dt)
 
@@ -59,9 +59,9 @@ def share(team: Team, radio: RadioModel, belief: Belief, number: int, settled: b
         belief.weights, belief.mean[:, rest], belief.covariance[:, rest, rest]
     )
     covariance, delays = within + rivals, mean[team.delays.start - team.moving :]
-    common = np.append(mean[:2], np.zeros(2) if team.height is None else mean[2:4])
+    common, size = np.zeros(4), 2 if team.height is None else 4
+    common[:size] = mean[:size]
     if radio.source in (None, number) or covariance[0, 0] < radio.common_covariance[0, 0]:
-        size = 2 if team.height is None else 4
         radio.source, radio.common, radio.common_covariance[:size, :size] = (
             number,
             common,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import Floats, Ints
 from ...solvers.geometry import rigid_motions
-from ..arrays import diagonal, dot
+from ..arrays import diagonal, dot, identities
 from ..motion.turning import MAP, Turning
 from ..state import Belief
 from ..team import Team
@@ -29,24 +29,25 @@ def transport(team: Team, belief: Belief, correction: Floats, dt: float) -> None
     real.
     """
     nodes, d = team.network.nodes, team.network.dimension
-    if not nodes.anchor.any():  # `without_rigid_motion` does this work then.
+    coasts = ~nodes.dead_reckons[team.robots]
+    # With no anchor, `without_rigid_motion` does this work.
+    if not (np.count_nonzero(nodes.anchor) and np.count_nonzero(coasts)):
         return
     cells = team.kinematics
-    state = belief.mean[:, cells]
+    state = belief.mean.take(cells, axis=1)
     velocity = state[..., d:]
     clarity = np.square(
         velocity * velocity / (MOVING_SIGMAS**2 * diagonal(belief.covariance)[:, cells[:, d:]] + 1e-18)
     )
     moved = correction[:, cells[:, :d]] + dt * velocity / (1 + clarity)
     new = team.incidence @ (state[..., :d] - state[0, 0, :d]) + team.fixed_spans(state[0, 0, :d])
-    spans = np.stack([new, new - team.incidence @ moved])
+    spans = np.array([new, new - team.incidence @ moved])
     spans /= np.sqrt(dot(spans, spans) + 1e-12)[..., None]
-    sums = np.einsum("lr,hli,khlj->khrij", np.abs(team.incidence), spans[0], spans) + RIDGE * np.eye(d)
-    matrix = np.eye(team.moving)[None].repeat(len(belief), axis=0)
-    coasting = cells[~nodes.dead_reckons[team.robots], :d]
-    matrix[:, coasting[:, :, None], coasting[:, None]] = np.linalg.solve(
-        *sums[:, :, ~nodes.dead_reckons[team.robots]]
-    )
+    own = spans[0].swapaxes(1, 2)[:, None] * np.abs(team.incidence.T[coasts, None])
+    sums, coasting = own @ spans[:, :, None], cells[coasts, :d]
+    diagonal(sums)[...] += RIDGE
+    matrix = identities(len(belief), team.moving)
+    matrix[:, coasting[:, :, None], coasting[:, None]] = np.linalg.solve(*sums)
     belief.multiply(matrix)
 
 

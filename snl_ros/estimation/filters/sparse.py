@@ -273,7 +273,7 @@ class SparseFilter:
 
         columns = [np.ones(len(stiffness)), rows.length * (np.count_nonzero(nodes.anchor) > 1)]
         if network.unknown_height:
-            columns += list(network.rise_slopes(rows.link) / (2 * rows.length))
+            columns += list(network.rise_terms(rows.link)[1:] / (2 * rows.length))
         count, stacked = len(columns), np.stack([*columns, rows.residual], axis=1)
         weighted = stacked * stiffness[:, None]
         pulls = np.stack([matrix.pull(rows.direction * column[:, None]) for column in weighted.T], axis=2)

@@ -86,37 +86,35 @@ class Paths:
         self, team: Team, slot: Ints, then: Floats, now: float, measured: Floats | None = None
     ) -> None:
         nodes, d = team.network.nodes, team.network.dimension
-        self._team, self._now, self._additive = team, now, team.additive[slot]
-        radios, owners, then = team.ends[slot].ravel(), team.owners[slot].ravel(), then.repeat(2)
-        self.robots = team.number[owners].reshape(-1, 2)
-        self._points = nodes.mean[owners, :d]
-        agility, jitter = nodes.agility[owners, 0], np.zeros(len(owners))
-        age = (now - then) * (self.robots.ravel() >= 0)
-        if (held := team.held[slot].ravel()).any():
+        self._team, self._now, self._additive = team, now, team.additive.take(slot, axis=0)
+        radios, owners = team.ends.take(slot, axis=0).ravel(), team.owners.take(slot, axis=0).ravel()
+        number, then = team.number[owners], then.repeat(2)
+        self.robots, self._points = number.reshape(-1, 2), nodes.mean.take(owners, axis=0)[:, :d]
+        age, jitter = (now - then) * (number >= 0), 0.0
+        self._measured = None
+        """Stands for the length in the Jacobian where that has a moving anchor's noise. The same noise is in
+        the residual, and would otherwise shrink the scale, as errors in a regression's variables do."""
+        if team.holds and (held := team.held[slot].ravel()).any():
             ahead = np.where(held, then - nodes.time[owners], 0.0)
             self._points += ahead[:, None] * nodes.mean[owners, d:] + held[:, None] * nodes.lever[radios]
             age += ahead
             jitter = nodes.anchor[owners] * trace(nodes.covariance[owners, :d, :d]) / d
-        self._unseen = (agility * np.abs(age) ** 3 / 3 + jitter).reshape(-1, 2).sum(axis=1)
+            if measured is not None and np.any(jitter):
+                self._measured = np.where(np.reshape(jitter, (-1, 2)).any(axis=1), measured, np.nan)
+        unseen = nodes.agility[owners, 0] * np.abs(age) ** 3 / 3 + jitter
+        self._unseen = unseen[0::2] + unseen[1::2]
         """From acceleration between the measurement's time and the states', and from a moving anchor's own
         noise."""
         self._bend: Floats | None = None
-        self._measured = None
-        """Stands for the length in the Jacobian where that has a moving anchor's noise. The same noise is in
-        the residual, and would otherwise shrink the scale, as errors in a regression's variables do."""
-        if measured is not None and jitter.any():
-            self._measured = np.where(np.reshape(jitter, (-1, 2)).any(axis=1), measured, np.nan)
-        self._rises = team.network.rises(team.links[slot], np.zeros(2))
-        self._slopes = None if team.height is None else team.network.rise_slopes(team.links[slot])
+        terms = team.network.rise_terms(team.links[slot]) if d == 2 else np.zeros((3, 1))
+        self._rises, self._slopes = terms[0], None if team.height is None else terms[1:]
         self._members, first = [], 0
         for process, robots, cells, _ in team.members:
-            number = self.robots.ravel() - first
-            mine = np.flatnonzero((number >= 0) & (number < len(robots)))
-            first += len(robots)
+            mine = ((number >= first) & (number < first + len(robots))).nonzero()[0]
             if len(mine):
-                self._members.append(
-                    (process, mine, cells[number[mine]], nodes.arm[radios[mine]], then[mine])
-                )
+                arm = nodes.arm.take(radios[mine], axis=0)
+                self._members.append((process, mine, cells.take(number[mine] - first, axis=0), arm, then[mine]))
+            first += len(robots)
         self._surveyed = (
             np.flatnonzero(nodes.anchor_variance[radios].any(axis=1)) if len(team.surveyed) else None
         )
@@ -130,7 +128,7 @@ class Paths:
         points = self._points[None].repeat(count, axis=0)
         parts = []
         for process, mine, cells, arm, then in self._members:
-            points[:, mine], moves = process.antennas(mean[:, cells], arm, then, self._now)
+            points[:, mine], moves = process.antennas(mean.take(cells, axis=1), arm, then, self._now)
             parts.append((mine, cells, moves))
         if self._surveyed is not None:
             points[:, self._surveyed] += mean[:, self._surveys]
@@ -144,9 +142,7 @@ class Paths:
 
         ends = np.zeros((count, len(self._points), mean.shape[1]))
         for mine, cells, moves in parts:
-            ends[:, mine[:, None], cells] = np.einsum(
-                "hmi,hmik->hmk", direction[:, mine // 2], moves.reshape(-1, *moves.shape[-3:])
-            )
+            ends[:, mine[:, None], cells] = (direction.take(mine // 2, axis=1)[:, :, None] @ moves)[:, :, 0]
         jacobian = ends[:, 0::2] - ends[:, 1::2] + self._additive
         steady = (
             length if self._measured is None else np.where(np.isnan(self._measured), length, self._measured)
@@ -165,12 +161,9 @@ class Paths:
         """That of the first hypothesis serves all. The error lasts, and as noise it would count against a
         wide one."""
         if self._bend is None:
-            cells = self._team.kinematics[:, : direction.shape[-1]]
-            both = np.einsum(
-                "me,meij->mij",
-                self.robots >= 0,
-                covariance[0, cells[:, :, None], cells[:, None]][self.robots],
-            )
+            d, mine = direction.shape[-1], self.robots >= 0
+            ends = covariance[0].take(self._team.blocks[self.robots, :d, :d]) * mine[..., None, None]
+            both = ends[:, 0] + ends[:, 1]
             self._bend = curvature(trace(both) - dot(times(both, direction[0]), direction[0]), length[0])
         return self._bend
 

@@ -102,6 +102,7 @@ class ConstantVelocity:
     def __init__(self, dimension: int, learns: Bools) -> None:
         self.dimension, self._learns = dimension, learns[:, None]
         self.blocks = {"position": dimension, "velocity": dimension}
+        self._position, self._velocity = np.split(np.eye(2 * dimension), 2)
         self.tolerance = np.concatenate([[BURST_TOLERANCE], np.full(4 * dimension, np.inf)])
 
     def first(self, state: Floats, covariance: Floats, agility: Floats) -> tuple[Floats, Floats, Floats]:
@@ -118,7 +119,7 @@ class ConstantVelocity:
     ) -> Transition:
         dt = end - start
         matrix, noise = transition_matrix(dt, self.dimension), process_noise(self.agility(traits), dt)
-        if traits[..., 0].any():
+        if np.count_nonzero(traits[..., 0]):
             burst = np.log1p(np.expm1(traits[..., :1]) * math.exp(-dt / BURST_FADE_S))
             habit = burst * -math.expm1(-HABIT_RATE * dt) * self._learns
             traits[..., :1] = burst - habit
@@ -128,7 +129,7 @@ class ConstantVelocity:
     def antennas(self, state: Floats, arm: Floats, then: Floats, now: float) -> tuple[Floats, Floats]:
         """antenna = p − (now − then)·v"""
         d, age = self.dimension, (now - then)[:, None]
-        jacobian = np.eye(d, 2 * d) - age[:, None] * np.eye(d, 2 * d, d)
+        jacobian = self._position - age[:, None] * self._velocity
         return state[..., :d] - age * state[..., d : 2 * d], jacobian
 
     def _bursts(self, traits: Floats) -> Floats:

@@ -17,7 +17,7 @@ from .constant_velocity import FIRST_AGILITY
 from .imu_trust import Trust
 from .inertial import CARRIED, COASTING, FIRST_LEVELS, KNOWN, LEVELS, UNSEEN, UPRIGHT, Inertial
 from .preintegration import HELD_S, KEPT_S, PATIENCE_S
-from .rotation import UP, about_z, quaternion, twist
+from .rotation import IDENTITY, UP, about_z, quaternion, twist
 
 TRIAL_LOG_ODDS = 1.0
 """Most IMUs work."""
@@ -51,6 +51,7 @@ class InertialBody(Inertial):
         self._updated = self._armed = False
         """Ranges have come since the last `keep`, and a radio is away from the IMU."""
         self._challenge_at = -math.inf
+        self._last_attitude: tuple[tuple[float, ...], Floats] = (), IDENTITY
         self.placed = True
         """Its x and y hold, so the IMU can be held against them."""
         self._from_fit = False
@@ -62,7 +63,8 @@ class InertialBody(Inertial):
 
     def variants(self, weights: Floats, states: Floats, traits: Floats, time: float) -> Variants | None:
         carried, trust = self.carried(states), self._trust
-        chance, (yaw, variance) = float(weights @ carried), self._shown_yaw(time)
+        chance = float(weights @ carried)
+        yaw, variance = self._shown_yaw(time) if chance <= LOSING_CHANCE or trust.fits(time) else (0.0, math.inf)
         if self._armed:
             trust.weigh_mounting(time, float(weights @ self.upright(states)))
         from_radios = variance < MAX_HEADING_SIGMA**2 and not (self.leads and self._from_fit)
@@ -170,8 +172,11 @@ class InertialBody(Inertial):
         return arms @ self._attitude(self._kept[0], self._kept[3])[: self.dimension].T
 
     def _attitude(self, state: Floats, time: float) -> Floats:
-        reference = self.imu.at(np.array(time + state[self._delay])).attitude
-        return strapdown.alignment(state[self._angles])[0] @ reference
+        key = time + state[self._delay], self.imu.newest, *state[self._angles].tolist()
+        if key != self._last_attitude[0]:  # A tick asks twice: for the levers, and for the pose.
+            reference = self.imu.at(np.array(key[0])).attitude
+            self._last_attitude = key, strapdown.alignment(state[self._angles])[0] @ reference
+        return self._last_attitude[1]
 
     def pose(self, time: float) -> Pose | None:
         if self._kept is None:
@@ -179,13 +184,13 @@ class InertialBody(Inertial):
         imu, size = self.imu, 2 * self.dimension
         state, covariance = self._predicted(time)
         z, variance, _ = self._polar(state, covariance)
-        attitude, errors = about_z(cmath.phase(z)), UNKNOWN_ANGLE_VARIANCE * np.eye(3)
+        attitude, errors = about_z(cmath.phase(z)), UNKNOWN_ANGLE_VARIANCE * IDENTITY
         turn = state[self._rate] * UP
         if self.sound and self._covers(time):
             sensed = self._attitude(state, time)
-            attitude = attitude @ about_z(-twist(sensed @ imu.mounting.T)) @ sensed
+            attitude = about_z(cmath.phase(z) - twist(sensed @ imu.mounting.T)) @ sensed
             turn = imu.samples(HELD_S)[1][:, 3:].mean(axis=0) - state[self._inertial][strapdown.GYRO_BIAS]
-            errors[:2, :2] = LEVELLED_SIGMA**2 * np.eye(2)
+            errors[:2, :2] = LEVELLED_SIGMA**2 * IDENTITY[:2, :2]
         if self.carried(state):
             axes, tilt = about_z(state[self._yaw])[:2, :2], slice(self._plain, self._plain + 2)
             errors[:2, :2] = axes @ covariance[tilt, tilt] @ axes.T

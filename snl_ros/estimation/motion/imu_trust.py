@@ -79,6 +79,10 @@ class Trust:
     def sound(self) -> bool:
         return self._misfit is None and not any(fault.disables for fault, _ in self._faults.values())
 
+    def fits(self, time: float) -> bool:
+        """A `review` at `time` would fit the track."""
+        return time >= self._fit_at
+
     def review(self, time: float, chance: float, alive: bool, yaw: float | None) -> Fit | None:
         """The IMU has this `chance`, and radios may show a `yaw`. Returns a fit that is worth a trial."""
         self._led_since = min(self._led_since, time) if chance > 0.5 else math.inf
@@ -94,7 +98,7 @@ class Trust:
             self._faults |= {
                 each.key: (each, time + each.lasts_s) for each in faults(self._imu, time, proven)
             }
-        if time < self._fit_at or any(fault.disables for fault, _ in self._faults.values()):
+        if not self.fits(time) or any(fault.disables for fault, _ in self._faults.values()):
             return None
         self._fit_at = time + (WATCH_S if chance > 0.5 or self._misfit else SEARCH_S)
         fit = self.aligner.fit(self._imu, NEAR_DELAYS, self.delay, REACH_S)

@@ -27,6 +27,9 @@ LEVEL_RANGE = np.array([[3e-5, 1e-7], [0.5, 1e-3]])
 """m²/s³ and rad²/s: the noise of the accelerometer and the gyro on top of their samples' roughness. It is
 learnt."""
 
+_LEVEL_SHARES = np.array([[1 / 3, 0.0]] * 3 + [[0.0, 1 / 2]] * 2)
+"""The first is learnt from the three velocities, and the second from the two tilts."""
+
 GYRO_SCALE_S = 1e-4
 """s. Times the square of the rate of turn, it is the noise that stands for a gyro's errors of scale."""
 
@@ -137,7 +140,7 @@ class Inertial(Turning):
 
     def _carry(self, state: Floats, covariance: Floats, own: Floats, start: float, end: float) -> Transition:
         d, dt, imu, inertial = self.dimension, end - start, self.imu, self._inertial
-        known = np.stack([own[:, KNOWN], np.full(len(own), imu.newest)])
+        known = np.array([own[:, KNOWN], [imu.newest] * len(own)])
         ends = np.array([[start], [end]]) + state[:, self._delay]
         rows = imu.at(ends, known)
         first, last = rows.pick(0), rows.pick(1)
@@ -210,7 +213,7 @@ class Inertial(Turning):
         if not carried.any():
             return points, jacobian
         mine = state[carried]
-        rows = self.imu.at(np.stack([then, np.full(len(then), now)])[:, None] + mine[..., self._delay])
+        rows = self.imu.at(np.array([then, [now] * len(then)])[:, None] + mine[..., self._delay])
         offset, by_angles, swing = strapdown.reach(
             mine[:, :1, self._angles], arm, rows.pick(0), rows.pick(1), age
         )
@@ -223,7 +226,7 @@ class Inertial(Turning):
     def manoeuvre_variances(self, traits: Floats, span: float) -> Floats:
         if not self.leads:
             return super().manoeuvre_variances(traits, span)
-        return np.broadcast_to(FAULT_AGILITY * (span**3 / 3), (*traits.shape[:-1], len(FAULT_AGILITY)))
+        return np.full((*traits.shape[:-1], len(FAULT_AGILITY)), FAULT_AGILITY * (span**3 / 3))
 
     def manoeuvre(self, kind: int, state: Floats, traits: Floats, span: float) -> Floats:
         if not self.carried(state):
@@ -246,8 +249,7 @@ class Inertial(Turning):
         memory = own[..., MEMORY].reshape(*own.shape[:-1], -1, 3)
         step = learn_level(memory, correction[..., cells], before[..., cells], after[..., cells])
         own[..., MEMORY] = memory.reshape(*own.shape[:-1], -1)
-        steps = np.stack([step[..., :3].mean(axis=-1), step[..., 3:].mean(axis=-1)], axis=-1)
-        own[..., LEVELS] = np.clip(own[..., LEVELS] * np.exp(steps), *LEVEL_RANGE)
+        own[..., LEVELS] = (own[..., LEVELS] * np.exp(step @ _LEVEL_SHARES)).clip(*LEVEL_RANGE)
         own[..., UNSEEN] *= np.square(after[..., self._yaw] / (before[..., self._yaw] + 1e-18))
 
 

@@ -159,7 +159,7 @@ class DeadReckoning(Turning):
     def manoeuvre_variances(self, traits: Floats, span: float) -> Floats:
         if self._assumed is None:
             return super().manoeuvre_variances(traits, span)
-        return np.broadcast_to(SLIP_LEVELS * span, (*traits.shape[:-1], len(SLIP_LEVELS)))
+        return np.full((*traits.shape[:-1], len(SLIP_LEVELS)), SLIP_LEVELS * span)
 
     def manoeuvre(self, kind: int, state: Floats, traits: Floats, span: float) -> Floats:
         if self._assumed is None:
@@ -178,9 +178,7 @@ class DeadReckoning(Turning):
         memory = traits[..., levels.stop :].reshape(*traits.shape[:-1], 4, 3)
         step = learn_level(memory, correction[..., cells], before[..., cells], after[..., cells])
         traits[..., levels.stop :] = memory.reshape(*traits.shape[:-1], -1)
-        traits[..., levels] = np.clip(
-            traits[..., levels] * np.exp((step[..., ::2] + step[..., 1::2]) / 2), *LEVEL_RANGE
-        )
+        traits[..., levels] = (traits[..., levels] * np.exp((step[..., ::2] + step[..., 1::2]) / 2)).clip(*LEVEL_RANGE)
 
     def keep(self, weights: Floats, states: Floats, covariances: Floats, traits: Floats, time: float) -> None:
         if self._kept is None or self._kept[3] != time:

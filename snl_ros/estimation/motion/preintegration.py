@@ -71,7 +71,7 @@ class Integrals(NamedTuple):
     """(3, 3): dR/dt."""
 
     def pick(self, index: int) -> Integrals:
-        return Integrals(*(values[index] for values in self))
+        return Integrals(*[values[index] for values in self])
 
 
 def roughness(samples: Floats) -> Floats:
@@ -175,19 +175,19 @@ class Preintegrator:
         first = time.searchsorted(self.newest - span)
         return time[first:], self._rows[first : self._count, _RAW]
 
-    def at(self, time: Floats, known: Floats | float = np.inf) -> Integrals:
+    def at(self, time: Floats, known: Floats | None = None) -> Integrals:
         """Between two rows or carried on from the newest, as it was when the samples up to `known` had come.
 
         So a filter that ran ahead of the samples has its error taken back by its next step.
         """
         stamps = self._times[: self._count]
-        last = np.maximum(stamps.searchsorted(known, "right") - 1, 1)
+        last = self._count - 1 if known is None else np.maximum(stamps.searchsorted(known, "right") - 1, 1)
         after = np.minimum(np.maximum(stamps.searchsorted(time), 1), last)
         held = np.maximum(stamps.searchsorted(stamps[last] - HELD_S, "right") - 1, 0)
         before = np.where(time > stamps[last], held, after - 1)
-        row = self._rows[after]
-        slope = (row - self._rows[before]) / (stamps[after] - stamps[before])[..., None]
-        ahead = (time - stamps[after])[..., None]
+        row, stamp = self._rows.take(after, axis=0), stamps[after]
+        slope = (row - self._rows.take(before, axis=0)) / (stamp - stamps[before])[..., None]
+        ahead = (time - stamp)[..., None]
         value, square = row + ahead * slope, (*time.shape, 3, 3)
         return Integrals(
             value[..., _V],

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from ...model import Floats
-from ..arrays import dot
 
 IDENTITY = np.eye(3)
 UP = IDENTITY[2]
 
 _GENERATORS = np.cross(IDENTITY, IDENTITY[:, None]).reshape(3, 9)
+_QUARTERS = np.full((3, 1), 0.25)
 _ACROSS, _ANY_AXIS = np.cross(IDENTITY, UP), 1e-100 * IDENTITY[0]
 
 
@@ -23,9 +23,9 @@ def skew(vectors: Floats) -> Floats:
 
 def exp(vectors: Floats) -> Floats:
     """(..., 3, 3): the turn about each vector by its length, by Rodrigues' formula."""
-    half = np.sqrt(dot(vectors, vectors) + 1e-30)[..., None] / 2
-    matrix = skew(vectors * (np.sin(half) / (2 * half)))
-    return IDENTITY + 2 * (np.cos(half)[..., None] * matrix + matrix @ matrix)
+    half = np.sqrt(np.square(vectors) @ _QUARTERS + 1e-30)
+    matrix = skew(vectors * (np.sin(half) / half))
+    return IDENTITY + np.cos(half)[..., None] * matrix + matrix @ matrix / 2
 
 
 def about_z(angles: Floats | float) -> Floats:
@@ -44,7 +44,7 @@ def twist(matrices: Floats) -> Floats:
 def uprighting(vectors: Floats) -> Floats:
     """(..., 3): the shortest turn that points each vector up, as a rotation vector."""
     axis = vectors @ _ACROSS + _ANY_AXIS
-    level = np.sqrt(dot(axis, axis))
+    level = np.hypot(axis[..., 0], axis[..., 1])
     return axis * (np.arctan2(level, vectors[..., 2]) / level)[..., None]
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...model import Floats
 from ..adaptation import learn_level
+from ..arrays import identities
 from ..hypotheses import moments
 from . import heading
 from .body import MAX_HEADING_SIGMA, UNKNOWN_ANGLE_VARIANCE, Pose, Variants
@@ -100,9 +101,8 @@ class Turning(ConstantVelocity):
 
     def _blank(self, state: Floats) -> Transition:
         size = state.shape[-1]
-        matrices = np.zeros((2, *state.shape, size))
-        matrices[0].reshape(-1, size * size)[:, :: size + 1] = 1.0
-        return Transition(state.copy(), *matrices)
+        jacobian = identities(state.size // size, size).reshape(*state.shape, size)
+        return Transition(state.copy(), jacobian, np.zeros(jacobian.shape))
 
     def predict(
         self, state: Floats, covariance: Floats, traits: Floats, start: float, end: float
@@ -137,7 +137,7 @@ class Turning(ConstantVelocity):
         d, age, arm = self.dimension, now - then, self._tilted(arm)
         jacobian = np.zeros((*state.shape[:-1], d, state.shape[-1]))
         points, jacobian[..., : 2 * d] = super().antennas(state, arm, then, now)
-        if arm.any():
+        if np.count_nonzero(arm):
             turned = (arm[:, 0] + 1j * arm[:, 1]) * np.exp(-1j * age * state[..., self._rate])
             lever = self._heading(state) * turned
             points[..., :2] += as_pair(lever)
@@ -216,7 +216,8 @@ class Turning(ConstantVelocity):
 
     def levers(self, arms: Floats) -> Floats:
         arms, z = self._tilted(arms), self.direction
-        return np.column_stack([as_pair(z * (arms[:, 0] + 1j * arms[:, 1])), arms[:, 2 : self.dimension]])
+        turn = np.array([[z.real, z.imag, 0.0], [-z.imag, z.real, 0.0], [0.0, 0.0, 1.0]])
+        return arms @ turn[:, : self.dimension]
 
     def _predicted(self, time: float) -> tuple[Floats, Floats]:
         assert self._kept is not None
