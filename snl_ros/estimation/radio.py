@@ -34,6 +34,10 @@ LASTING_ERROR_M, UNSEEN_WANDER = 0.03, 0.8
 the wander. With few anchors it leaves no trace in the residuals, so it only widens the published
 covariance."""
 
+CLOCK_ERROR_M = 0.1
+"""On top of that, for time differences. Anchors keep their clocks in step by radio, over paths that have errors of
+their own. Outside the anchors' hull this grows fast into metres."""
+
 FAST_WANDER_M = 0.035
 """Up to this much of the wander changes too fast to follow, and is a floor to the noise."""
 
@@ -172,10 +176,11 @@ class RadioModel:
         self.common[:count] += change
         return change
 
-    @property
-    def unseen_variance(self) -> float:
+    def unseen_variance(self, *, timed: bool) -> float:
         """Of a link's lasting error. Radios that wander much tend to have more of it."""
-        return self.lasting_m**2 + UNSEEN_WANDER**2 * self.wander.variance if self.lasting_m else 0.0
+        if not self.lasting_m:
+            return 0.0
+        return self.lasting_m**2 + UNSEEN_WANDER**2 * self.wander.variance + timed * CLOCK_ERROR_M**2
 
     def variance(self, noise: Noise, stated: Floats) -> Floats:
         """Of measurements whose drivers state these sigmas, NaN for none."""

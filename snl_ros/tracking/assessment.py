@@ -67,6 +67,7 @@ def assess(
     stays = was_fixed & ~sides.may_cross & (view.fits | (nodes.filter != SPARSE))
     # A track in another frame needs a fresh fit first.
     becomes = view.fits & sides.settled & (nodes.verdict != status.NO_FRAME)
+    timed = np.zeros(len(placed), bool)
     if not links.ranged[link].all():  # Differences have a free clock term, which the mirror test leaves out.
         timed = graph.neighbours(link[links.ranged[link]]) <= d
         timed &= graph.degrees(link[~links.ranged[link]]) > 0
@@ -110,7 +111,7 @@ def assess(
         nodes.verdict_level & (nodes.cause == status.UNCONFIRMED),
     )
 
-    nodes.cover = _cover(graph, radio, view, two_sided, carried)
+    nodes.cover = _cover(graph, radio, view, two_sided, carried, timed)
     if partition.sparse:
         nodes.cover += protection(seen, view.dilution, nodes.filter == SPARSE)
     # Odometry tells a robot from its image in an upright plane, so it is left to do that.
@@ -174,15 +175,17 @@ def contradicted(graph: Graph, link: Ints) -> tuple[Bools, Bools]:
     return first, second
 
 
-def _cover(graph: Graph, radio: RadioModel, view: Planes, two_sided: Bools, carried: Bools) -> Floats:
-    """What widens the published covariances to where else each robot may be."""
+def _cover(graph: Graph, radio: RadioModel, view: Planes, two_sided: Bools, carried: Bools, timed: Bools) -> Floats:
+    """What widens the published covariances to where else each robot may be. `timed` rest on differences."""
     nodes = graph.nodes
     # In the plane only curvature holds the height, and the filter's covariance knows nothing of that.
     across = (view.thin & ~carried) * view.blur**4 / (4 * view.blur**2 + 16 * view.height**2)
     across += two_sided * (2 * view.height**2 + view.blur**2 / 4)
     cover = outer((across * ~view.free)[:, None] * view.normal, view.normal)
-    dilution = np.where(nodes.dead_reckons[:, None, None], np.eye(graph.dimension) / 2, view.dilution)
-    cover += radio.unseen_variance * dilution * (nodes.cause != status.SILENT)[:, None, None]
+    renewed = ~(nodes.dead_reckons & (view.thin | view.free))
+    nodes.dilution[renewed] = view.dilution[renewed]
+    lasting = np.where(timed, radio.unseen_variance(timed=True), radio.unseen_variance(timed=False))
+    cover += (lasting * (nodes.cause != status.SILENT))[:, None, None] * nodes.dilution
     if nodes.fixed[nodes.placed].all() and not (nodes.cause == status.TWINS).any():
         return cover
     elsewhere = ~(nodes.fixed | two_sided) & (nodes.cause != status.SILENT)

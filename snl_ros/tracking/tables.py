@@ -45,6 +45,8 @@ class NodeTable(Nodes):
     cause: Ints = column(UNPLACED)
     """Of its status: see `status`."""
     horizontal_ok: Bools = column(False)
+    dilution: Floats = column(0.0, "dd")
+    """That of `Planes`. A robot that dead-reckons keeps the last that its links could fix it with."""
     cover: Floats = column(0.0, "dd")
     """Added to the published covariance, to cover the other places where it may be."""
 
