@@ -32,7 +32,9 @@ def _tick(package: Any, tracker: Any, ranges: snl_ros.Ranges, time: float) -> No
 
 def _ticks_s(packages: list[Any], robots: int, dimension: int, ticks: int) -> list[float]:
     anchors = max(8, robots // 10)
-    swarm = Simulation(Scenario(robots=robots, anchors=anchors, dimension=dimension, neighbours=12, noise=0.05))
+    swarm = Simulation(
+        Scenario(robots=robots, anchors=anchors, dimension=dimension, neighbours=12, noise=0.05)
+    )
     known = swarm.anchors.ids, swarm.anchors.coordinates, swarm.anchors.sigma
     trackers = [
         each.Tracker(each.Settings(rate=10, dimension=dimension), each.Positions(*known)) for each in packages

@@ -56,6 +56,11 @@ class Level:
     def sigma(self) -> float:
         return math.sqrt(self.variance)
 
+    @property
+    def least_sigma(self) -> float:
+        """`sigma`, less its own standard error, so that a first guess is not taken at its word."""
+        return max(self.sigma * math.exp(-math.sqrt(0.5 / self.evidence)), self.limits[0])
+
     def learn(self, push: float, evidence: float, dt: float) -> None:
         keep = math.exp(-min(evidence / self.horizon, dt / SHORTEST_MEMORY_S))
         self.evidence = self.evidence * keep + evidence

@@ -28,8 +28,12 @@ SETTLED_CHANCE = 0.95
 MAX_START_WORK = 4e5
 """Hypotheses × states² in the first update, past which no link is tried as faulty."""
 
-PATTERN_LENGTH_M, PATTERN_WANDER_M = 3.0, 0.075
+PATTERN_LENGTH_M, PATTERN_WANDER_M = 3.0, 0.057
 """With this much wander or more, this much travel renews a delay. With less, it takes far longer."""
+
+PATTERN_DELAY_M = 0.04
+"""The sigma that renewed delays tend to on such radios. A larger one would be a second wander, and hide the
+first."""
 
 START_STEPS = 6
 
@@ -145,13 +149,13 @@ def delay_transition(
     speed = sum(math.hypot(*each) for each in velocities) / len(velocities)
     # With one link to spare, most of the wander leaves no residual, and the radios may be rougher than they
     # seem.
-    rate = (
-        speed
-        / PATTERN_LENGTH_M
-        * (min(radio.wander.sigma / PATTERN_WANDER_M, 1) ** 4 if team.has_spare_links else 1)
-    )
-    keep, (mean, variance) = math.exp(-rate * dt), nodes.given_delay[team.radios].T
-    variance = np.where(np.isnan(variance), np.square(_delay_sigmas(team, belief))[:, None], variance)
+    rough, usual = 1.0, np.square(_delay_sigmas(team, belief))
+    if team.has_spare_links:
+        rough = min(radio.wander.least_sigma / PATTERN_WANDER_M, 1) ** 4
+        usual -= min(2 * rough, 1) * np.maximum(usual - PATTERN_DELAY_M**2, 0)
+    keep = math.exp(-rough * speed * dt / PATTERN_LENGTH_M)
+    mean, variance = nodes.given_delay[team.radios].T
+    variance = np.where(np.isnan(variance), usual[:, None], variance)
     return keep, (1 - keep) * np.where(np.isnan(mean), 0.0, mean), (1 - keep * keep) * variance
 
 

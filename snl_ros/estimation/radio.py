@@ -35,8 +35,8 @@ the wander. With few anchors it leaves no trace in the residuals, so it only wid
 covariance."""
 
 CLOCK_ERROR_M = 0.1
-"""On top of that, for time differences. Anchors keep their clocks in step by radio, over paths that have errors of
-their own. Outside the anchors' hull this grows fast into metres."""
+"""On top of that, for time differences. Anchors keep their clocks in step by radio, over paths that have
+errors of their own. Outside the anchors' hull this grows fast into metres."""
 
 FAST_WANDER_M = 0.035
 """Up to this much of the wander changes too fast to follow, and is a floor to the noise."""
@@ -44,6 +44,10 @@ FAST_WANDER_M = 0.035
 ROUGHNESS_RATE = 0.1
 ROUGHNESS_RETURN = 0.3
 """How fast one link's wander departs from the usual size, and how strongly it is drawn back."""
+
+MAX_WANDER_FAULT_M, FAULT_SURPRISE = 0.4, 3.5
+"""A fault that shortens a range by up to the first counts as one reading of the wander, at this many times
+its variance."""
 
 FRESH_EVIDENCE = 5.0
 """How many measurements a noise that has just been revised counts as."""
@@ -203,3 +207,9 @@ class RadioModel:
         roughness += ROUGHNESS_RATE * (push - ROUGHNESS_RETURN * readings * roughness)
         links.roughness[link] = np.minimum(roughness, MAX_ROUGHNESS)
         self.wander.learn(float(push.sum()), float(readings.sum()), dt)
+
+    def learn_faults(self, excess: Floats) -> None:
+        """From faults that have just begun. Wander that is underrated passes for one after another, and no
+        blocked path explains those that are short."""
+        if count := int(np.count_nonzero((excess < 0) & (excess > -MAX_WANDER_FAULT_M))):
+            self.wander.learn(count * (FAULT_SURPRISE - 1), count, 0.0)

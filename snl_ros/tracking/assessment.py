@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..estimation.arrays import outer, trace
-from ..estimation.integrity import protection
+from ..estimation.integrity import outside_cover, protection
 from ..estimation.measurements.paths import spans
 from ..estimation.mirror import Bearings, Planes, planes
 from ..estimation.network import DOUBT_RATE
@@ -18,8 +18,8 @@ from .side import CLEAR_EVIDENCE, corrections, weigh_sides
 from .twins import look_for_twins
 
 USUAL_PAUSE_S, SWARM_PAUSE_S, CALM_PAUSE_S, CARRIED_PAUSE_S = 0.095, 0.19, 0.29, 0.99
-"""Between two looks: usually; in a large swarm; where the geometry is strong or nothing can be `ok`; and while
-every robot dead-reckons, so that none rests on the geometry."""
+"""Between two looks: usually; in a large swarm; where the geometry is strong or nothing can be `ok`; and
+while every robot dead-reckons, so that none rests on the geometry."""
 
 MAX_SIGMA_SHARE = 0.5
 """Of the length of its links. Past it a robot's covariance no longer describes where it may be."""
@@ -112,6 +112,8 @@ def assess(
     )
 
     nodes.cover = _cover(graph, radio, view, two_sided, carried, timed)
+    if timed.any():
+        nodes.cover += outside_cover(seen, timed)
     if partition.sparse:
         nodes.cover += protection(seen, view.dilution, nodes.filter == SPARSE)
     # Odometry tells a robot from its image in an upright plane, so it is left to do that.
@@ -175,7 +177,9 @@ def contradicted(graph: Graph, link: Ints) -> tuple[Bools, Bools]:
     return first, second
 
 
-def _cover(graph: Graph, radio: RadioModel, view: Planes, two_sided: Bools, carried: Bools, timed: Bools) -> Floats:
+def _cover(
+    graph: Graph, radio: RadioModel, view: Planes, two_sided: Bools, carried: Bools, timed: Bools
+) -> Floats:
     """What widens the published covariances to where else each robot may be. `timed` rest on differences."""
     nodes = graph.nodes
     # In the plane only curvature holds the height, and the filter's covariance knows nothing of that.

@@ -46,8 +46,8 @@ class Filtering:
         self._tag_starts = TagStarts(self._graph, self._reinitialiser, self._executor)
         self._frames = TeamFrames(self._graph, self._radio, self.partition, self._reinitialiser)
         self._assess_at, self._carried = -math.inf, 0
-        """The next look, and how many robots dead-reckoned at the last. A fresh start, ranges that contradict a
-        robot, or a sensor that gives out bring a look at once."""
+        """The next look, and how many robots dead-reckoned at the last. A fresh start, ranges that contradict
+        a robot, or a sensor that gives out bring a look at once."""
 
     def complaints(self) -> dict[str, str]:
         return self._anchor_faults.complaints()

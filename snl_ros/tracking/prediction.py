@@ -97,7 +97,9 @@ def predict(graph: Graph, radio: RadioModel, time: float) -> Prediction:
     for then in set(since[coasting].tolist()):
         same = (coasting & (since == then)).nonzero()[0]
         agility = nodes.agility[rows[same]] + UNSEEN_AGILITY * nodes.learns_agility[rows[same], None]
-        mean[same], covariance[same] = constant_velocity.predict(mean[same], covariance[same], agility, time - then)
+        mean[same], covariance[same] = constant_velocity.predict(
+            mean[same], covariance[same], agility, time - then
+        )
     rivals = nodes.rivals.take(rows, axis=0)
     cover = nodes.shared.take(rows, axis=0) + rivals + nodes.cover.take(rows, axis=0)
     if np.count_nonzero(placed) < len(rows):
@@ -114,9 +116,7 @@ def predict(graph: Graph, radio: RadioModel, time: float) -> Prediction:
         cause[placed & unheard & ~nodes.dead_reckons[rows]] = status.SILENT
         cause[unheard & (cause == status.FEW_LINKS)] = status.AGED
     cause[graph.lost(time)[rows]] = status.LOST
-    too_wide = np.where(
-        trace(rivals) > max(graph.max_sigma, RIVAL_M) ** 2, status.RIVALS, status.WIDE
-    )
+    too_wide = np.where(trace(rivals) > max(graph.max_sigma, RIVAL_M) ** 2, status.RIVALS, status.WIDE)
     too_wide[time - nodes.heard[rows] > FRESH_S] = status.AGED
     level = nodes.horizontal_ok[rows] & placed & (cause > status.AGED)
     height = _height(graph, radio) if d == 2 else 0.0

@@ -318,9 +318,10 @@ class DenseFilter:
                 )
         links.error[team.links] = weights @ belief.mean[:, team.errors]
         errors, variances = belief.mean[:, team.errors], diagonal(belief.covariance)[:, team.errors]
-        links.fault[team.links] = weights @ (
-            belief.traits[:, team.faults] * (errors * errors > PLAIN_SIGMAS**2 * variances)
-        )
+        faults = weights @ (belief.traits[:, team.faults] * (errors * errors > PLAIN_SIGMAS**2 * variances))
+        if np.count_nonzero(began := (faults > 0.5) & (links.fault[team.links] <= 0.5)):
+            self._radio.learn_faults(links.error[team.links[began]])
+        links.fault[team.links] = faults
 
     def share(self) -> None:
         """Write what it knows of the radios to the network, and to the site if it knows best."""

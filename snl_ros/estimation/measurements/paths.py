@@ -113,7 +113,9 @@ class Paths:
             mine = ((number >= first) & (number < first + len(robots))).nonzero()[0]
             if len(mine):
                 arm = nodes.arm.take(radios[mine], axis=0)
-                self._members.append((process, mine, cells.take(number[mine] - first, axis=0), arm, then[mine]))
+                self._members.append(
+                    (process, mine, cells.take(number[mine] - first, axis=0), arm, then[mine])
+                )
             first += len(robots)
         self._surveyed = (
             np.flatnonzero(nodes.anchor_variance[radios].any(axis=1)) if len(team.surveyed) else None

@@ -64,7 +64,9 @@ class InertialBody(Inertial):
     def variants(self, weights: Floats, states: Floats, traits: Floats, time: float) -> Variants | None:
         carried, trust = self.carried(states), self._trust
         chance = float(weights @ carried)
-        yaw, variance = self._shown_yaw(time) if chance <= LOSING_CHANCE or trust.fits(time) else (0.0, math.inf)
+        yaw, variance = (
+            self._shown_yaw(time) if chance <= LOSING_CHANCE or trust.fits(time) else (0.0, math.inf)
+        )
         if self._armed:
             trust.weigh_mounting(time, float(weights @ self.upright(states)))
         from_radios = variance < MAX_HEADING_SIGMA**2 and not (self.leads and self._from_fit)

@@ -178,7 +178,9 @@ class DeadReckoning(Turning):
         memory = traits[..., levels.stop :].reshape(*traits.shape[:-1], 4, 3)
         step = learn_level(memory, correction[..., cells], before[..., cells], after[..., cells])
         traits[..., levels.stop :] = memory.reshape(*traits.shape[:-1], -1)
-        traits[..., levels] = (traits[..., levels] * np.exp((step[..., ::2] + step[..., 1::2]) / 2)).clip(*LEVEL_RANGE)
+        traits[..., levels] = (traits[..., levels] * np.exp((step[..., ::2] + step[..., 1::2]) / 2)).clip(
+            *LEVEL_RANGE
+        )
 
     def keep(self, weights: Floats, states: Floats, covariances: Floats, traits: Floats, time: float) -> None:
         if self._kept is None or self._kept[3] != time:
