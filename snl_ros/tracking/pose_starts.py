@@ -79,8 +79,13 @@ class PoseStarts:
             nodes.fixed[robots[sure]], nodes.verdict[robots[sure]] = True, status.OK
         return True
 
-    def found(self, robots: Ints, fit: PoseFit, members: Bools, framed: bool, now: float) -> bool:
-        """Give the team `members` a new frame from a fit of some of them, unless it has one that agrees."""
+    def found(
+        self, robots: Ints, fit: PoseFit, members: Bools, framed: bool, fading: bool, now: float
+    ) -> bool:
+        """Give the team `members` a new frame from a fit of some of them, unless it has one that agrees.
+
+        With `fading`, a heading was vague after the last ranges, and not just from the wait for the next.
+        """
         graph, d, posts = self._graph, self._graph.dimension, self._graph.nodes.anchor[robots]
         sure = fit.position_sigmas < SETTLED_RAD * np.maximum(np.hypot(*fit.poses.T[:2]), NEAREST_M)
         headed = (fit.yaw_sigmas < SETTLED_RAD)[sure] & ~posts[sure]
@@ -96,7 +101,7 @@ class PoseStarts:
         if not graph.has_altitude(now)[robots].any():
             poses[:, 2:d] += (before - poses[:, :d])[:, 2:].mean(axis=0)
         poses[:, :d] += (before - poses[:, :d])[posts].sum(axis=0)
-        if framed and self._agrees(robots[headed], poses[headed], covariances[headed]):
+        if framed and self._agrees(robots[headed], poses[headed], covariances[headed], fading):
             return False
 
         if members.sum() <= d + 1:
@@ -116,7 +121,7 @@ class PoseStarts:
             self._radio.settled = False
             self._graph.forget_delays()
 
-    def _agrees(self, robots: Ints, poses: Floats, covariances: Floats) -> bool:
+    def _agrees(self, robots: Ints, poses: Floats, covariances: Floats, fading: bool) -> bool:
         """Whether the filter has the headings that a fit in its frame has, and is about as sure of them."""
         for row, pose, covariance in zip(robots.tolist(), poses, covariances):
             if (body := level_body(self._graph, row)) is not None and body.frame is not None:
@@ -124,7 +129,7 @@ class PoseStarts:
                 allowed = APART_SIGMAS * math.sqrt(sigma**2 + covariance[d, d]) + SETTLED_RAD
                 if abs(math.remainder(yaw - pose[d], math.tau)) > allowed:
                     return False
-                if sigma > max(FADING_RAD, CAUTION * math.sqrt(covariance[d, d])):
+                if fading and sigma > max(FADING_RAD, CAUTION * math.sqrt(covariance[d, d])):
                     return False
         return True
 

@@ -144,7 +144,7 @@ class TeamFrames:
         fading = any(body.frame is not None and body.yaw()[1] > FADING_RAD for body in bodies.values())
         kind = "found" if frame is None else "watch" if fading or len(robots) < 3 else "check"
         found = self._fit(kind, robots, None) if len(robots) > 1 else None
-        return found is not None and self._starts.found(*found, members, frame is not None, self._now)
+        return found is not None and self._starts.found(*found, members, frame is not None, fading, self._now)
 
     def _nearest(self, among: Bools, seeds: Ints, ends: Ints) -> Ints:
         """Those with the most links to `seeds` and to each other."""
