@@ -34,6 +34,10 @@ LASTING_ERROR_M, UNSEEN_WANDER = 0.03, 0.8
 the wander. With few anchors it leaves no trace in the residuals, so it only widens the published
 covariance."""
 
+FORMER_EVIDENCE = 30.0
+"""The readings that an earlier flight's wander counts as. It only widens the covariance: wander depends on
+the path, and a filter that starts from another path's value settles on the wrong grade."""
+
 CLOCK_ERROR_M = 0.1
 """On top of that, for time differences. Anchors keep their clocks in step by radio, over paths that have
 errors of their own. Outside the anchors' hull this grows fast into metres."""
@@ -128,8 +132,7 @@ class RadioModel:
         self.ranges = Noise(given, Outliers())
         self.differences = Noise(given, Outliers(short=Outliers.long, symmetric=True))
         self.altitudes = Noise(given, Outliers(short=Outliers.long, symmetric=True))
-        first = FIRST_WANDER_M if given.wander is None else max(given.wander, WANDER_RANGE_M[0])
-        self.wander = Level(first**2, WANDER_RANGE_M, evidence=2.0, horizon=100.0)
+        self.wander = Level(FIRST_WANDER_M**2, WANDER_RANGE_M, evidence=2.0, horizon=100.0)
         self.lasting_m = LASTING_ERROR_M
         if given.wander is not None and not given.keep_learning:
             self.wander, self.lasting_m = Level.fixed(given.wander), 0.0
@@ -184,12 +187,21 @@ class RadioModel:
         """Of a link's lasting error. Radios that wander much tend to have more of it."""
         if not self.lasting_m:
             return 0.0
-        return self.lasting_m**2 + UNSEEN_WANDER**2 * self.wander.variance + timed * CLOCK_ERROR_M**2
+        former = (self.given.wander or 0.0) ** 2 * FORMER_EVIDENCE / (FORMER_EVIDENCE + self.wander.evidence)
+        return (
+            self.lasting_m**2
+            + UNSEEN_WANDER**2 * max(self.wander.variance, former)
+            + timed * CLOCK_ERROR_M**2
+        )
 
     def variance(self, noise: Noise, stated: Floats) -> Floats:
         """Of measurements whose drivers state these sigmas, NaN for none."""
         variance = np.where(np.isnan(stated), noise.level.variance, stated * stated * noise.optimism.variance)
-        return np.maximum(variance, max(min(self.wander.variance, self._floor_m**2), 1e-8))
+        return np.maximum(variance, self.noise_floor)
+
+    @property
+    def noise_floor(self) -> float:
+        return max(min(self.wander.variance, self._floor_m**2), 1e-8)
 
     def wander_variance(self, links: Links, link: Ints) -> Floats:
         return self.wander.variance * np.exp(links.roughness[link])

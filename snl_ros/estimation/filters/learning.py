@@ -37,6 +37,8 @@ def learn(
         math.exp(belief.traits[0, NOISE]) * model.white / seen.variance[0] * sound[model.slots].prod(axis=1)
     )
     model.noise.learn(model.stated, seen.residual[0] / np.sqrt(seen.variance[0]), share, seen.weights[0], dt)
+    # Under the floor no residual holds it, and it would sink too far to follow a noise that then grows.
+    model.noise.level.variance = max(model.noise.level.variance, radio.noise_floor)
     if (factor := belief.traits[0, NOISE]) and belief.weights @ (
         belief.traits[:, NOISE] * factor > 0
     ) > events.NOISIER_CHANCE:

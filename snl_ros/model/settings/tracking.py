@@ -54,7 +54,9 @@ class Radio(Group):
     offset_sigmas: Mapping[str, float] = setting(
         {}, "By id, the same for `radio.offsets`.", unit="m", low=0, high=100
     )
-    keep_learning: bool = setting(False, "Take `radio.sigma` and `radio.wander` as first guesses only.")
+    keep_learning: bool = setting(
+        False, "Go on learning `radio.sigma` and `radio.wander`, which then count only at first."
+    )
 
 
 @dataclass(frozen=True)
