@@ -9,6 +9,9 @@ from typing import Any
 
 from .arrays import Bools, Floats, Ints
 
+OTHER_FLIGHT = 1.5
+"""Widens the offset's sigma for another flight, since some of it is the antennas' pattern along this one."""
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -33,6 +36,7 @@ class Calibration:
         own delays unless they stand out of their sigmas, since a guess at them does more harm than none.
         """
         values = {name: value for name, value in asdict(self).items() if name != "agility"}
+        values["offset_sigma"] *= OTHER_FLIGHT
         sigmas = [self.offset_sigmas.get(name, 0.0) for name in self.offsets]
         if math.hypot(*self.offsets.values()) < math.hypot(*sigmas):
             values |= {"offsets": {}, "offset_sigmas": {}}

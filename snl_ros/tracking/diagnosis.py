@@ -43,6 +43,9 @@ LOSS_WARNINGS = {
 }
 LOSS_WARNING_S = 5.0
 
+CHANCE_LOSSES = {"dropped_frozen": 7}
+"""Up to so many are no news: among thousands of ranges, a sound link too repeats itself now and then."""
+
 
 class Losses:
     """Warns for a while of each count that has grown."""
@@ -55,9 +58,9 @@ class Losses:
         warnings = {}
         for key, text in LOSS_WARNINGS.items():
             count, since = self._seen.get(key, (0, -math.inf))
-            if self._counts[key] > count:
+            if self._counts[key] > count + CHANCE_LOSSES.get(key, 0):
                 self._seen[key] = (self._counts[key], since := time)
-            if self._counts[key] and (since == time or 0 <= time - since < LOSS_WARNING_S):
+            if key in self._seen and (since == time or 0 <= time - since < LOSS_WARNING_S):
                 warnings[key] = text
         return warnings
 
