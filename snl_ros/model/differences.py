@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints
 from .errors import InputError
+from .ids import joined_ends
 from .limits import MAX_RANGE_M
 
 
@@ -57,13 +58,10 @@ class TimeDifferences:
         """The rows of all `batches`, in order."""
         if len(batches) < 2:
             return batches[0] if batches else cls.of([])
-        index: dict[str, int] = {}
-        ends = [
-            np.array([index.setdefault(name, len(index)) for name in batch.ids], np.intp)[batch.ends]
-            for batch in batches
-        ]
         columns = zip(*((batch.difference, batch.sigma, batch.time) for batch in batches))
-        return cls(tuple(index), np.concatenate(ends), *map(np.concatenate, columns))
+        return cls(
+            *joined_ends([(batch.ids, batch.ends) for batch in batches]), *map(np.concatenate, columns)
+        )
 
     def __len__(self) -> int:
         return len(self.difference)

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
+from .arrays import Ints
 from .errors import InputError
 from .limits import MAX_ID_LENGTH
 
@@ -31,3 +34,12 @@ def check_id(name: object) -> str:
 def some(ids: Sequence[str], most: int = 6) -> str:
     """The first few of `ids`, for a message."""
     return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")
+
+
+def joined_ends(batches: Sequence[tuple[tuple[str, ...], Ints]]) -> tuple[tuple[str, ...], Ints]:
+    """Of several (ids, ends that index them): all the ids, and all the ends as indices into those."""
+    index: dict[str, int] = {}
+    ends = [
+        np.array([index.setdefault(name, len(index)) for name in ids], np.intp)[own] for ids, own in batches
+    ]
+    return tuple(index), np.concatenate(ends)

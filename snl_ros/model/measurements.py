@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Bools, Floats, Ints
 from .errors import InputError
-from .ids import check_id
+from .ids import check_id, joined_ends
 from .limits import MAX_COORDINATE_M, MAX_RANGE_M
 
 
@@ -68,17 +68,9 @@ class Ranges:
         """The rows of all `batches`, in order."""
         if len(batches) < 2:
             return batches[0] if batches else cls.of([])
-        index: dict[str, int] = {}
-        ends = [
-            np.array([index.setdefault(name, len(index)) for name in batch.ids], np.intp)[batch.ends]
-            for batch in batches
-        ]
+        columns = zip(*((batch.distance, batch.sigma, batch.time) for batch in batches))
         return cls(
-            tuple(index),
-            np.concatenate(ends),
-            np.concatenate([batch.distance for batch in batches]),
-            np.concatenate([batch.sigma for batch in batches]),
-            np.concatenate([batch.time for batch in batches]),
+            *joined_ends([(batch.ids, batch.ends) for batch in batches]), *map(np.concatenate, columns)
         )
 
     def __len__(self) -> int:

@@ -94,6 +94,10 @@ class Client:
             self.executor.spin_once(timeout_sec=0.02)
         return result
 
+    def tracebacks(self):
+        """The logs of the processes that printed one."""
+        return "\n".join(each.log for each in self.processes if "Traceback" in each.log)
+
     def publisher(self, topic, kind, latched=False):
         """Latched and reliable, or else best-effort."""
         qos = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -41,7 +41,7 @@ def test_six_agents_localize_in_3d_and_survive_one_being_killed_and_restarted(cl
     agents["102"] = start_agent(client, "102")
     assert located(swarm)
     assert [agent.interrupt() for agent in agents.values()] == [0] * 6
-    assert not any("Traceback" in process.log for process in client.processes)
+    assert not client.tracebacks(), client.tracebacks()
 
 
 def test_an_agent_takes_the_odometry_under_its_namespace_and_publishes_its_body(client):

@@ -70,4 +70,4 @@ def test_the_iterates_over_dds_are_the_central_methods(client, tmp_path, solver)
         assert np.array([answers[epoch + 1][robot][0] for robot in ROBOTS]) == pytest.approx(
             expected, abs=1e-5
         )
-    assert not any("Traceback" in process.log for process in client.processes)
+    assert not client.tracebacks(), client.tracebacks()

@@ -202,3 +202,14 @@ def test_a_moving_anchor_at_1_hz_is_nearly_as_good_as_at_10():
         return np.linalg.norm(errors[10:])
 
     assert error(10) < 1.5 * error(1)
+
+
+def test_ranges_that_wait_for_a_robot_that_dead_reckons_are_all_used():
+    drive = Drive(ROVER, rate=30)
+    drive.run(4)
+    rows = drive.run(1)
+    assert rows.honest and is_right(rows, 0.1)
+    counts = drive.tracker.health().counts
+    assert (
+        len(ROOM) * (150 - 3) <= counts["ranges_used"] + counts.get("ranges_rejected", 0) <= len(ROOM) * 150
+    )

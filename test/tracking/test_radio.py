@@ -81,3 +81,11 @@ def test_a_driver_that_states_too_small_a_sigma_is_not_believed():
 
 def test_with_robust_off_no_range_is_rejected():
     assert "ranges_rejected" not in fly(2, {"radio.robust": False}, spikes=0.1).tracker.health().counts
+
+
+def test_a_saved_wander_widens_the_covariance_and_leaves_the_track_alone():
+    plain, saved = (
+        fly(2, {"radio.keep_learning": True, **given}, robots=1) for given in ({}, {"radio.wander": 0.2})
+    )
+    assert saved.error[5:] == pytest.approx(plain.error[5:], abs=0.005)
+    assert (saved.sigma[5:] > 1.2 * plain.sigma[5:]).all()

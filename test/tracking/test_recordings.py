@@ -19,11 +19,6 @@ def test_a_real_recording_meets_its_baseline_and_is_honest(recordings, name):
         assert score.median_sigma <= 3 * score.ok_rmse
 
 
-TIE = pytest.mark.xfail(
-    reason="a lasting bias is nearly all of this error, and the two differ by micrometres"
-)
-
-
-@pytest.mark.parametrize("name", [pytest.param("bags/timedomain", marks=TIE), "bags/gtec"])
+@pytest.mark.parametrize("name", ["bags/timedomain", "bags/gtec"])
 def test_smoothing_lowers_the_error_of_a_real_recording(recordings, name):
     assert scored(recordings / name, "--smooth").rmse < scored(recordings / name).rmse

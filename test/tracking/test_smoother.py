@@ -54,3 +54,17 @@ def test_ranges_may_be_given_all_at_once(room):
     for time in times:
         at_once.tracker.step(time)
     assert errors(at_once.tracker.finish()) == pytest.approx(errors(bit_by_bit.tracker.finish()))
+
+
+def test_hindsight_keeps_a_drone_that_skims_its_anchors_plane_on_its_side(room):
+    def hopping(time):
+        return np.array([5 + 2 * np.cos(time / 2), 4 + 2 * np.sin(time / 2), 0.9 - 0.8 * np.cos(time / 1.5)])
+
+    floor = {"a": (0, 0, 0), "b": (10, 0, 0), "c": (10, 8, 0), "d": (0, 8, 0)}
+    lab = room(anchors=floor, noise=0.06, kind=Smoother)
+    lab.run(15, {"uav": hopping})
+    causal, smoothed = (
+        np.linalg.norm([each.positions[0] - hopping(each.time) for each in history])
+        for history in (lab.history, lab.tracker.finish())
+    )
+    assert smoothed < 0.8 * causal

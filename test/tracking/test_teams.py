@@ -109,3 +109,13 @@ def test_a_team_keeps_its_headings_through_a_reset_and_drops_one_whose_odometry_
     drive.wheels.add("b")
     drive.run(5)
     assert shares_a_frame(drive.run(1))
+
+
+def test_a_team_that_ranges_once_a_second_keeps_its_frame():
+    paths = {
+        name: weave(centre, phase, 0.15, 1.5) for name, centre, phase in zip("abc", (0, 5, 2 + 4j), (0, 2, 4))
+    }
+    drive = Drive(paths, {}, dict.fromkeys(paths, TRIANGLE), wheels=(), rate=1)
+    drive.run(3)
+    rows = drive.run(25)
+    assert shares_a_frame(rows) and rows.heading_ok.mean() > 0.9

@@ -274,14 +274,22 @@ class DenseFilter:
 
     def transform(self, robots: Ints, shifts: Floats, matrices: Floats) -> None:
         self._arrange()
+        # Only the mirroring is a step. A squeeze is knowledge, which a smoother must not undo.
+        left, _, right = np.linalg.svd(matrices)
+        mirrors = left @ right
+        self._map(robots, 0.0, mirrors.swapaxes(1, 2) @ matrices)
+        before = self._noted()
+        self._note(before, self._map(robots, shifts, mirrors))
+        self.publish()
+
+    def _map(self, robots: Ints, shifts: Floats | float, matrices: Floats) -> Floats:
+        """About the robots' published states. Returns the Jacobian."""
         belief, cells = self.belief, self.team.kinematics[self.team.number[robots]]
-        centre, before = self._network.nodes.mean[robots], self._noted()
+        centre, matrix = self._network.nodes.mean[robots], np.eye(self.team.moving)
         belief.mean[:, cells] = centre + shifts + times(matrices, belief.mean[:, cells] - centre)
-        matrix = np.eye(self.team.moving)
         matrix[cells[:, :, None], cells[:, None]] = matrices
         belief.multiply(matrix)
-        self._note(before, matrix)
-        self.publish()
+        return matrix
 
     def pin(self, groups: list[Ints]) -> None:
         """Take each group's own place and heading as its frame, so that their error does not grow for

@@ -90,7 +90,8 @@ class Paths:
         radios, owners = team.ends.take(slot, axis=0).ravel(), team.owners.take(slot, axis=0).ravel()
         number, then = team.number[owners], then.repeat(2)
         self.robots, self._points = number.reshape(-1, 2), nodes.mean.take(owners, axis=0)[:, :d]
-        age, jitter = (now - then) * (number >= 0), 0.0
+        age = (now - then) * (number >= 0)
+        jitter: Floats | float = 0.0
         self._measured = None
         """Stands for the length in the Jacobian where that has a moving anchor's noise. The same noise is in
         the residual, and would otherwise shrink the scale, as errors in a regression's variables do."""
