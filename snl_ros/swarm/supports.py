@@ -99,7 +99,8 @@ def disjoint_paths(start: int, links: set[tuple[int, int]], ends: set[int]) -> l
     pipes += [(entry[a] + 1, entry[b]) for link in links for a, b in (link, link[::-1]) if b != start]
     tails, heads = np.array(pipes, np.int32).T
     graph = csr_matrix((np.ones(len(pipes), np.int32), (tails, heads)), (sink + 1, sink + 1))
-    flow = maximum_flow(graph, entry[start] + 1, sink).flow.tocoo()
+    found = maximum_flow(graph, entry[start] + 1, sink)
+    flow = (found.flow if hasattr(found, "flow") else found.residual).tocoo()  # Its name in Humble's scipy.
     used = list(zip(flow.row[flow.data > 0].tolist(), flow.col[flow.data > 0].tolist()))
     onward, paths = dict(used), []
     for node in [head for tail, head in used if tail == entry[start] + 1]:
