@@ -94,7 +94,7 @@ class RadioModel:
         rows = [row for row in rows if row.offset_offset > 0 and row.scale_scale >= 0]
         if rows and self.learns:
             mean = np.mean(rows + [self.report()] * bool(self._information.any()), axis=0)
-            self._information, self._push = mean[[[1, 2], [2, 3]]], mean[4:]
+            self._information, self._push = mean.take([[1, 2], [2, 3]]), mean[4:]
             self._conclude()
 
     def survey(self, problem: Problem, positions: Floats, errors: CommonErrors | None = None) -> None:

@@ -1,6 +1,11 @@
+from functools import cache
+
 import pytest
 
-from benchmarks.accuracy.recordings import BASELINES, error_of, scored
+from benchmarks.accuracy import recordings as benchmark
+from benchmarks.accuracy.recordings import BASELINES, error_of
+
+scored = cache(benchmark.scored)
 
 TEAM_LIMITS_M = {"tracks/tiers_team": 0.06, "bags/tiers_pairs": 0.10}
 MIRRORED = ("tracks/inha_uav", "bags/gtec")

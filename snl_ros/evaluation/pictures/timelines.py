@@ -73,7 +73,7 @@ def _draw_error(axes: Axes, series: _Series, start: float, shade: str) -> float:
     axes.plot(*line(series.time - start, series.errors[:, None]), color=shade, linewidth=0.8)
     time, band = line(series.time - start, 3 * series.sigmas[:, None])
     axes.fill_between(time, -band[:, 0], band[:, 0], color=shade, alpha=0.18, linewidth=0)
-    return max(_most(size), _most(band), float(np.nanmax(size[~series.doubtful], initial=0)))
+    return max(_most(size), _most(band), float(np.fmax.reduce(size[~series.doubtful], initial=0)))
 
 
 def _most(values: Floats) -> float:

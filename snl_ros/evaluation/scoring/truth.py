@@ -74,7 +74,7 @@ class Sampler:
         if self._orientations is None or not len(self._keys):
             return found
         before, after, share, known = self._bracket(numbers, time)
-        ends = self._orientations[[before, np.where(share[:, 0] > 0, after, before)]]
+        ends = self._orientations[np.stack([before, np.where(share[:, 0] > 0, after, before)])]
         known &= is_turn(ends).all(axis=0)
         if known.any():
             first, second = map(Rotation.from_quat, ends[:, known])

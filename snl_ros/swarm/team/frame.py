@@ -131,7 +131,7 @@ class Agreement:
             angle = math.atan2(self._turn[1, 0], self._turn[0, 0])
             turn, frame = Rotation.from_rotvec([0, 0, angle]), attitude.odometry_frame.copy()
             frame[:d] = self._turn @ frame[:d] + self._shift
-            frame[3] = (frame[3] + angle + math.pi) % math.tau - math.pi
+            frame[3] = math.remainder(frame[3] + angle, math.tau)
             spread = turn.as_matrix() @ attitude.covariance @ turn.as_matrix().T
             spread[2, 2] += self.root.turn_sigma**2
             orientation = (turn * Rotation.from_quat(attitude.orientation)).as_quat()
