@@ -3,7 +3,7 @@
 A filter would slowly give in to a wrong anchor, so the robots that hear many anchors are fitted afresh under
 each hypothesis. Its score is −2·ln of the likelihood: the χ² of that fit, plus `LEFT_OUT` for each range that
 it does not explain. Errors last while the robots stand still, so a look counts by how far they have moved
-since the last.
+since the last, and by the share of its ranges that is new.
 """
 
 from __future__ import annotations
@@ -66,7 +66,7 @@ Hypothesis = tuple[str, ...]
 class AnchorFaults:
     def __init__(self, graph: Graph, radio: RadioModel) -> None:
         self._graph, self._radio = graph, radio
-        self._looked, self._looks, self._counted = -math.inf, 0, 0.0
+        self._looked, self._weighed, self._looks, self._counted = -math.inf, -math.inf, 0, 0.0
         self._usual = FIRST_SIGMA_M**2
         self._places: dict[int, Floats] = {}
         self._scores: dict[Hypothesis, float] = {}
@@ -128,7 +128,13 @@ class AnchorFaults:
         share = min(max(moved, default=0) / INDEPENDENT_M, 1)
         if not (len(robots) and (amiss or (share == 1 and self._counted < CLEAN_LOOKS))):
             return None
-        self._places, heard = places, graph.degrees(link) * nodes.anchor
+        if not (new := float(np.mean(links.time[link] > self._weighed))):
+            return None
+        self._places, self._weighed, heard = (
+            places,
+            links.time[link].max(),
+            graph.degrees(link) * nodes.anchor,
+        )
         anchors = np.sort(
             np.argsort(-heard, kind="stable")[: min(np.count_nonzero(heard), MAX_ANCHORS_TRIED)]
         )
@@ -158,7 +164,7 @@ class AnchorFaults:
             anchors,
             np.einsum("m,mrk->rk", distance, hits),
             np.einsum("m,mrk->rk", 1 / variance, hits),
-            max(share, LEAST_LOOK),
+            max(share, LEAST_LOOK) * new,
         )
 
     def _weigh(self, robots: Ints, anchors: Ints, distance: Floats, weight: Floats, share: float) -> None:
@@ -176,6 +182,12 @@ class AnchorFaults:
             if graph.unknown_height
             else lift
         )
+        # The scale is one number for all looks. Once learnt, it must not count against each of them anew.
+        if abs((scale := self._radio.common[1] / self._radio.guess[1]) - 1) > SCALE_SIGMA:
+            starts, distance = (
+                np.tile(starts, (2, 1, 1, 1)),
+                distance / np.repeat([1, scale], 2)[:, None, None, None],
+            )
         fit = fit_points(
             starts,
             graph.positions[sites],
@@ -205,7 +217,7 @@ class AnchorFaults:
 
         chances = self._chances()
         self._swaps = [each for each in hypotheses[count:] if chances[each] > DOUBTING]
-        off = np.einsum("skrk->skr", fit.residuals[:, 1 : count + 1] * (weight > 0))[0]
+        off = np.einsum("skrk->skr", fit.residuals[:, 1 : count + 1] * (weight > 0))[-2]
         blamed = (off < -OFF_M).any(axis=1) | (
             np.count_nonzero(off > OFF_M, axis=1) >= max(2, len(robots) / 2)
         )
