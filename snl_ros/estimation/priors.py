@@ -15,7 +15,7 @@ from . import events
 from .arrays import diagonal, times
 from .filters import kalman
 from .measurements.paths import Model
-from .radio import GRADES, HEIGHTS, RadioModel
+from .radio import GRADES, HEIGHTS, LARGEST_DELAY_M, RadioModel
 from .state import Belief
 from .team import GRADE, Team
 
@@ -39,8 +39,6 @@ START_STEPS = 6
 
 SETTLED = -1
 """The number of the grade that starts from what an earlier filter learnt."""
-
-_LARGEST_DELAY_M = max(grade.delay_m for grade in GRADES)
 
 
 def first_hypotheses(team: Team, radio: RadioModel) -> Belief:
@@ -162,7 +160,7 @@ def delay_transition(
 def richest(team: Team, belief: Belief) -> int:
     """The best hypothesis of those that allow the largest delays. What even it leaves unexplained is
     wander."""
-    return int((_delay_sigmas(team, belief) == _LARGEST_DELAY_M).argmax())
+    return int((_delay_sigmas(team, belief) == LARGEST_DELAY_M).argmax())
 
 
 def _delay_sigmas(team: Team, belief: Belief) -> Floats:

@@ -84,6 +84,8 @@ ROOM_M, FIELD_M = 15.0, 40.0
 """In a room a scale error cannot be told from an antenna's pattern, so no grade has more of it than the
 first. Between these extents of the anchors, the others gain their own."""
 
+LARGEST_DELAY_M = max(grade.delay_m for grade in GRADES)
+
 OFFSET_SIGMA_M = math.sqrt(sum(grade.chance * grade.offset_m**2 for grade in GRADES))
 SCALE_SIGMA = math.sqrt(sum(grade.chance * grade.scale**2 for grade in GRADES))
 """Of all grades together, for a filter or a fit that holds only one Gaussian."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..estimation.measurements.paths import snapshot_variance
 from ..estimation.point_fit import fit_points
-from ..estimation.radio import FIRST_SIGMA_M, OFFSET_SIGMA_M, SCALE_SIGMA, RadioModel
+from ..estimation.radio import FIRST_SIGMA_M, LARGEST_DELAY_M, OFFSET_SIGMA_M, SCALE_SIGMA, RadioModel
 from ..model import Floats, Ints, natural_key
 from .graph import Graph
 
@@ -198,7 +198,10 @@ class AnchorFaults:
             scale_sigma=2 * SCALE_SIGMA,
         )
         spare = np.count_nonzero(weight, axis=1) - d
-        costs = fit.cost.min(axis=0) + LEFT_OUT * ((weight > 0) & (used == 0)).sum(axis=2)
+        costs, left_out = fit.cost.min(axis=0), ((weight > 0) & (used == 0)).sum(axis=2)
+        # The radios may have delays of their own, which widen every range's variance by this factor.
+        wider = 1 + LARGEST_DELAY_M**2 * weight.sum(axis=1) / np.maximum(spare + d, 1)
+        costs = np.minimum(costs, costs / wider + (spare - left_out) * np.log(wider)) + LEFT_OUT * left_out
         # Any one robot may have a spike of its own, or ranges that nothing explains.
         costs[: count + 1] = np.minimum(costs[: count + 1], costs[1 : count + 1].min(axis=0) + SPIKE)
         costs = np.minimum(costs, LEFT_OUT * (spare + 1)).sum(axis=1)
