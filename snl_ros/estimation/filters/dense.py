@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model import Floats, Ints
-from .. import events, hypotheses, priors
+from .. import crossing, events, hypotheses, priors
 from ..arrays import diagonal, dot, identities, mix, times
 from ..journal import Journal
 from ..measurements.paths import Model
@@ -162,6 +162,8 @@ class DenseFilter:
         self._arrange()
         if self._network.bodies:
             self.belief = events.with_variants(self.team, self.belief, self.time)
+        elif found := crossing.images(self.team, self.belief, self._dt):
+            self._add_images(found)
         self._vague |= self._dt > LONG_GAP_S and self._has_strayed()
         count = len(batch.time)
         parts = (
@@ -174,6 +176,16 @@ class DenseFilter:
         self._dt, self._vague = 0.0, False
         self.publish()
         return outcomes[0] if len(outcomes) == 1 else Outcome(*map(np.concatenate, zip(*outcomes)))
+
+    def _add_images(self, found: crossing.Images) -> None:
+        count, children = len(self.belief), self.belief.take(found.parents)
+        before = None if self.journal is None else self.belief.followed_by(children)
+        children.mean, children.log_weights = found.mean, children.log_weights + found.log_odds
+        children.multiply(found.jacobian)
+        self.belief = self.belief.followed_by(children)
+        if self.journal is not None and before is not None:
+            jacobian = np.concatenate([identities(count, self.team.layout.size), found.jacobian])
+            self.journal.add(before, jacobian, self.belief)
 
     def _has_strayed(self) -> bool:
         """Whether a position has grown too vague for one linear step."""
@@ -329,7 +341,7 @@ class DenseFilter:
         faults = weights @ (belief.traits[:, team.faults] * (errors * errors > PLAIN_SIGMAS**2 * variances))
         if np.count_nonzero(began := (faults > 0.5) & (links.fault[team.links] <= 0.5)):
             self._radio.learn_faults(links.error[team.links[began]])
-        links.fault[team.links] = faults
+        links.fault[team.links], links.faulty_at[team.links[faults > 0.5]] = faults, self.time
 
     def share(self) -> None:
         """Write what it knows of the radios to the network, and to the site if it knows best."""
