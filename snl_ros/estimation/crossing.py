@@ -43,14 +43,13 @@ def images(team: Team, belief: Belief, dt: float) -> Images | None:
     """Those worth trying, of a lone robot among anchors that has no heading to show its side."""
     network, d = team.network, team.network.dimension
     faulty = belief.traits[:, team.faults]
-    sound = len(team.links) - faulty.sum(axis=1)
-    rows = np.flatnonzero((sound < len(team.links)) & (sound >= d) & (sound <= d + 1))
-    if not (len(rows) and dt) or len(team.robots) > 1 or team.moving > 2 * d or team.holds:
+    if not (dt and team.moving == 2 * d and d < len(team.links) <= d + 2) or team.holds:
         return None
-    if not network.links.ranged[team.links].all():
+    rows = np.flatnonzero(faulty.sum(axis=1) == 1)
+    if not (len(rows) and network.links.ranged[team.links].all()):
         return None
     anchors, supports = network.positions[team.owners[team.number[team.owners] < 0]], 1 - faulty[rows]
-    centre = supports @ anchors / sound[rows, None]
+    centre = supports @ anchors / (len(anchors) - 1)
     spokes = (anchors - centre[:, None]) * supports[..., None]
     normal = np.linalg.eigh(spokes.swapaxes(1, 2) @ spokes)[1][..., 0]
     height = dot(belief.mean[rows, :d] - centre, normal)

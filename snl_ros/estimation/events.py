@@ -30,10 +30,6 @@ them."""
 RELAPSE_RATE = 1.0
 """The same for a link that is faulty already, or whose last measurements were all rejected."""
 
-RETURN_RATE, RETURN_S = 0.1, 20.0
-"""And for one that was faulty lately, which fades over this time. The obstacle is still about, and a moved
-anchor reads right from some directions."""
-
 RECOVERY_RATE = 0.1
 """Faults that end, a second."""
 
@@ -243,7 +239,6 @@ def _fault_odds(
     rate = np.where(residual > 0, LONG_RATE, SHORT_RATE) + RELAPSE_RATE * np.maximum(
         faulty, links.doubt[link] ** 2
     )
-    rate += RETURN_RATE * np.exp((links.faulty_at[link] - team.network.nodes.time[team.robots[0]]) / RETURN_S)
     size, usual = np.abs(residual), fault_size(radio)
     begins = log_normal(size - usual * EXCESS_M, variance + _jump_variance(residual, usual)) - now
     tables = [(np.log(rate * interval), np.where(size < MAX_EXCESS_M, begins, -np.inf))]

@@ -126,8 +126,6 @@ class Links(Table):
     """Its wandering error, or the excess of its fault."""
     fault: Floats = column(0.0)
     """The chance that it has a lasting fault, such as a blocked path."""
-    faulty_at: Floats = column(-np.inf)
-    """When that chance was last over a half."""
     roughness: Floats = column(0.0)
     """Logarithm of how much more than the usual link it wanders, in variance."""
     memory: Floats = column(0.0, "2")

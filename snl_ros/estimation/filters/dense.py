@@ -341,7 +341,7 @@ class DenseFilter:
         faults = weights @ (belief.traits[:, team.faults] * (errors * errors > PLAIN_SIGMAS**2 * variances))
         if np.count_nonzero(began := (faults > 0.5) & (links.fault[team.links] <= 0.5)):
             self._radio.learn_faults(links.error[team.links[began]])
-        links.fault[team.links], links.faulty_at[team.links[faults > 0.5]] = faults, self.time
+        links.fault[team.links] = faults
 
     def share(self) -> None:
         """Write what it knows of the radios to the network, and to the site if it knows best."""
