@@ -186,4 +186,8 @@ def _save_learnt(path: str, tracker: Any, inputs: list[Path]) -> None:
     calibration = tracker.health().calibration
     if calibration is None:
         warn(f"nothing was learnt, so {path} holds only the settings that were given")
+    elif not calibration.checked:
+        warn(
+            f"the robots seldom had a range to spare, so {path} leaves the radios' errors to be learnt again"
+        )
     save_settings(path, tracker.settings.updated(calibration.as_settings() if calibration else {}), inputs)

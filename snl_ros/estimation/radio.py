@@ -95,7 +95,9 @@ class Noise:
     """The white noise and the outliers of one kind of measurement."""
 
     def __init__(self, given: Radio, outliers: Outliers) -> None:
-        self.level = Level((given.sigma or FIRST_SIGMA_M) ** 2, (1e-3, 1e3), evidence=1.0, horizon=300.0)
+        self.level = Level(
+            max(given.sigma or 0.0, FIRST_SIGMA_M) ** 2, (1e-3, 1e3), evidence=1.0, horizon=300.0
+        )
         if given.sigma is not None and not given.keep_learning:
             self.level = Level.fixed(given.sigma)
         self.optimism = Level(1.0, (1.0, 1e3), evidence=5.0, horizon=300.0)
@@ -147,6 +149,10 @@ class RadioModel:
         """The number of the filter that these come from."""
         self.settled = False
         """A filter has run long enough for another to start from `common` and from the delays."""
+        self.delay_covariance: tuple[Ints, Floats] = np.zeros(0, int), np.zeros((0, 0))
+        """The serial numbers of that filter's radios, and the covariance of their delays."""
+        self.spare_looks = 0.0
+        """The looks at which the robots had a range to spare, less those at which they had none."""
 
     def prior(self, offset_sigma: float, scale_sigma: float, height_sigma: float) -> Floats:
         """The variances of `guess`: these sigmas' squares, but for what the settings give."""

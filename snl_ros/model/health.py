@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from .arrays import Bools, Floats, Ints
@@ -28,18 +27,29 @@ class Calibration:
     offsets: Mapping[str, float] = field(default_factory=dict)
     """By id, each radio's own delay, in metres on top of `offset`."""
     offset_sigmas: Mapping[str, float] = field(default_factory=dict)
+    proven_offsets: Mapping[str, float] | None = None
+    """`offsets`, less each combination of them that is within its own error. None: they are taken whole."""
+    checked: bool = True
+    """The robots mostly had a range to spare. Otherwise their positions take up any error unnoticed."""
 
     def as_settings(self) -> dict[str, Any]:
         """The nested settings from which another flight starts: each value, and how sure it is.
 
-        The robots' agility is left out, since the next flight may be flown differently. So are the radios'
-        own delays unless they stand out of their sigmas, since a guess at them does more harm than none.
+        The robots' agility is left out, since the next flight may be flown differently. So is what this one
+        did not show, since a guess does more harm than none.
         """
-        values = {name: value for name, value in asdict(self).items() if name != "agility"}
-        values["offset_sigma"] *= OTHER_FLIGHT
-        sigmas = [self.offset_sigmas.get(name, 0.0) for name in self.offsets]
-        if math.hypot(*self.offsets.values()) < math.hypot(*sigmas):
-            values |= {"offsets": {}, "offset_sigmas": {}}
+        values: dict[str, Any] = {"sigma": self.sigma, "wander": self.wander}
+        if self.checked:
+            offsets = self.offsets if self.proven_offsets is None else self.proven_offsets
+            proven = any(offsets.values()) or not all(self.offset_sigmas.values())
+            values |= {
+                "offset": self.offset,
+                "offset_sigma": OTHER_FLIGHT * self.offset_sigma,
+                "scale": self.scale,
+                "scale_sigma": self.scale_sigma,
+                "offsets": dict(offsets) if proven else {},
+                "offset_sigmas": dict(self.offset_sigmas) if proven else {},
+            }
         return {"radio": {**values, "keep_learning": True}}
 
 

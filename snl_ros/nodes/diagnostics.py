@@ -4,6 +4,7 @@ import heapq
 import itertools
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -77,7 +78,7 @@ def _learnt(calibration: Calibration) -> dict[str, str]:
     """Under the names of their settings."""
     values = {}
     shown = {"offsets": calibration.offsets, "offset_sigmas": calibration.offset_sigmas}
-    for name, learnt in (calibration.as_settings()["radio"] | shown).items():
+    for name, learnt in (replace(calibration, checked=True).as_settings()["radio"] | shown).items():
         if isinstance(learnt, Mapping):
             for radio in heapq.nlargest(MAX_RADIOS, learnt, key=lambda radio: abs(learnt[radio])):
                 values[f"radio.{name}.{radio}"] = learnt[radio]

@@ -56,6 +56,8 @@ def assess(
         nodes.misfit & (nodes.astray | (graph.degrees(link[links.agreed[link] > 0]) <= d))
     )
     look_for_twins(graph, link, time)
+    spare = (np.bincount(seen.robot, minlength=len(placed)) + has_altitude > d) | nodes.dead_reckons
+    radio.spare_looks += 2 * np.count_nonzero(spare & placed) - np.count_nonzero(placed)
     # When most of a swarm is contradicted at once, the few that still fit do so by chance.
     shaken = bool(np.count_nonzero(nodes.misfit) > max(np.count_nonzero(placed) / 2, 2))
 

@@ -11,12 +11,14 @@ import numpy as np
 
 from ..estimation.network import REJECTED_DOUBT
 from ..estimation.radio import RadioModel
-from ..model import Bools, Calibration
+from ..model import Bools, Calibration, Floats
 from ..model.ids import some
 from ..model.limits import MAX_LINKS, MAX_ROBOTS
 from .graph import MAX_LATE_S, Graph
 
 MAX_NAMED = 5
+
+PROVEN_SIGMAS = 2.0
 
 WRONG_ERROR_M = 0.3
 """A link whose error has wandered this far is named, like one that is rejected."""
@@ -84,7 +86,24 @@ def calibration(graph: Graph, radio: RadioModel) -> Calibration:
         scale_sigma,
         {graph.ids[row]: float(nodes.delay[row]) for row in known},
         {graph.ids[row]: math.sqrt(nodes.delay_variance[row]) for row in known},
+        dict(zip([graph.ids[row] for row in known], _proven_delays(graph, radio)[known].tolist())),
+        radio.spare_looks >= 0,
     )
+
+
+def _proven_delays(graph: Graph, radio: RadioModel) -> Floats:
+    """Each node's delay, with what was learnt kept only along the axes of its covariance where it stands out.
+
+    Some combinations of delays look almost like a shift of the whole path. The antennas' pattern decides
+    those, and the next flight would take them for known.
+    """
+    nodes, (serials, covariance) = graph.nodes, radio.delay_covariance
+    _, rows, kept = np.intersect1d(nodes.serial, serials, return_indices=True)
+    variances, axes = np.linalg.eigh(covariance[np.ix_(kept, kept)])
+    delays, given = nodes.delay.copy(), np.nan_to_num(nodes.given_delay[rows, 0])
+    learnt = (delays[rows] - given) @ axes
+    delays[rows] = given + axes @ np.where(learnt**2 > PROVEN_SIGMAS**2 * variances, learnt, 0.0)
+    return delays
 
 
 def diagnose(graph: Graph, time: float, running_s: float) -> dict[str, str]:

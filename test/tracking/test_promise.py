@@ -1,5 +1,6 @@
 """An `ok` row is within 0.5 m or three sigma, whatever is wrong with the radios."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -84,6 +85,20 @@ def test_a_saved_config_knows_each_radios_delay():
     first = track(scene("delays"))
     learnt = first.trackers[0].health().calibration.as_settings()
     assert track(scene("delays"), learnt).ok_rmse < 0.8 * first.ok_rmse
+
+
+def test_a_saved_config_holds_only_the_delays_that_the_flight_showed():
+    sound = track(scene("clean")).trackers[0].health().calibration
+    assert math.hypot(*sound.offsets.values()) > 0.001
+    assert math.hypot(*sound.as_settings()["radio"]["offsets"].values()) < math.hypot(*sound.offsets.values())
+
+
+@pytest.mark.parametrize(("anchors", "saved"), [(3, False), (6, True)])
+def test_an_offset_is_saved_only_if_a_range_to_spare_could_check_it(anchors, saved):
+    whole = scene("clean")
+    heard = whole.ranges.ends.min(axis=1) < anchors
+    learnt = track(replace(whole, ranges=whole.ranges[heard]), until=10).trackers[0].health().calibration
+    assert ("offset" in learnt.as_settings()["radio"]) == saved
 
 
 def test_max_sigma_ends_ok_and_the_reason_says_so(room):

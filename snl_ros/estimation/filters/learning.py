@@ -60,7 +60,8 @@ def share(team: Team, radio: RadioModel, belief: Belief, number: int, settled: b
     mean, within, rivals = hypotheses.moments(
         belief.weights, belief.mean[:, rest], belief.covariance[:, rest, rest]
     )
-    covariance, delays = within + rivals, mean[team.delays.start - team.moving :]
+    first = team.delays.start - team.moving
+    covariance, delays = within + rivals, mean[first:]
     common, size = np.zeros(4), 2 if team.height is None else 4
     common[:size] = mean[:size]
     if radio.source in (None, number) or covariance[0, 0] < radio.common_covariance[0, 0]:
@@ -72,7 +73,9 @@ def share(team: Team, radio: RadioModel, belief: Belief, number: int, settled: b
         if settled:
             radio.settled = True
             nodes.delay[team.radios] = delays
-            nodes.delay_variance[team.radios] = covariance.diagonal()[team.delays.start - team.moving :]
+            block = covariance[first:, first:]
+            nodes.delay_variance[team.radios] = block.diagonal()
+            radio.delay_covariance = nodes.serial[team.radios], block
     span = network.positions[team.owners[:, 0]] - network.positions[team.owners[:, 1]]
     own, site = (
         np.sqrt(dot(span, span) + network.rises(team.links, each[2:])) for each in (common, radio.common)

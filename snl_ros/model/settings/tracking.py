@@ -55,7 +55,7 @@ class Radio(Group):
         {}, "By id, the same for `radio.offsets`.", unit="m", low=0, high=100
     )
     keep_learning: bool = setting(
-        False, "Go on learning `radio.sigma` and `radio.wander`, which then count only at first."
+        False, "Go on learning `radio.sigma` and `radio.wander`, which then only widen the first sigmas."
     )
 
 
