@@ -109,6 +109,7 @@ def link_transition(team: Team, radio: RadioModel, belief: Belief, dt: float) ->
     speed = np.sqrt(np.einsum("lij,lij->l", velocity, velocity))
     keep = np.exp(-dt * (1 / WANDER_TIME_S + speed / WANDER_LENGTH_M + team.has_held_end / HELD_TIME_S))
     noise, faulty = link_variances(team, radio) * (1 - keep * keep), belief.traits[:, team.faults]
+    team.renewal = noise / dt
     if not np.count_nonzero(faulty):
         return keep[None], noise[None]
     sigmas = belief.mean[:, team.errors] / np.sqrt(diagonal(belief.covariance)[:, team.errors] + 1e-18)

@@ -38,7 +38,7 @@ FORMER_EVIDENCE = 30.0
 """The readings that an earlier flight's wander counts as. It only widens the covariance: wander depends on
 the path, and a filter that starts from another path's value settles on the wrong grade."""
 
-CLOCK_ERROR_M = 0.1
+CLOCK_ERROR_M = 0.15
 """On top of that, for time differences. Anchors keep their clocks in step by radio, over paths that have
 errors of their own. Outside the anchors' hull this grows fast into metres."""
 

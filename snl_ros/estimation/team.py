@@ -116,6 +116,8 @@ class Team:
         self.tolerance[ANCESTOR] = np.inf
         for member in self.members:
             self.tolerance[member.traits] = member.process.tolerance
+        self.renewal = np.zeros(count)
+        """(L,): the variance that each sound link's error gained a second, in the last prediction."""
         self.additive = self._additive()
         """(L, n): times a state, all that adds to each link's range."""
         self.incidence = np.einsum("e,ler->lr", [1.0, -1.0], self.owners[:, :, None] == self.robots)

@@ -103,9 +103,9 @@ class Paths:
             if measured is not None and np.any(jitter):
                 self._measured = np.where(np.reshape(jitter, (-1, 2)).any(axis=1), measured, np.nan)
         unseen = nodes.agility[owners, 0] * np.abs(age) ** 3 / 3 + jitter
-        self._unseen = unseen[0::2] + unseen[1::2]
-        """From acceleration between the measurement's time and the states', and from a moving anchor's own
-        noise."""
+        self._unseen = unseen[0::2] + unseen[1::2] + team.renewal[slot] * np.abs(now - then[0::2])
+        """From acceleration and wander between the measurement's time and the states', and from a moving
+        anchor's own noise."""
         self._bend: Floats | None = None
         terms = team.network.rise_terms(team.links[slot]) if d == 2 else np.zeros((3, 1))
         self._rises, self._slopes = terms[0], None if team.height is None else terms[1:]
