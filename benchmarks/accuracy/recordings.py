@@ -13,7 +13,7 @@ import numpy as np
 from snl_ros.cli import main
 from snl_ros.evaluation.scoring import Rules, compare
 from snl_ros.evaluation.scoring.scores import Score, score
-from snl_ros.formats.tables import read_ranges, read_trajectories
+from snl_ros.formats.tables import read_differences, read_ranges, read_trajectories
 
 from ..common import data_folder, table
 
@@ -45,13 +45,22 @@ LEVEL = ("bags/gtec",)
 """Scored horizontally: its robot drives 8 cm from the plane of its anchors, where no range shows a height."""
 
 
+def _table(folder: Path) -> Path:
+    return next(folder.glob("tdoa.csv"), folder / "ranges.csv")
+
+
+def tables(folder: Path, *names: str) -> list[str]:
+    """The options that give a replay those of these tables that the folder has."""
+    paths = {f"--{name}": folder / f"{name}.csv" for name in names}
+    return [word for flag, path in paths.items() if path.exists() for word in (flag, str(path))]
+
+
 def replay(folder: Path, output: Path, *options: str) -> None:
     """The folder's bag, or else its table, into `output`."""
-    arguments = ["replay", str(next(folder.glob("*bag"), folder / "ranges.csv")), "-o", str(output), *options]
+    arguments = ["replay", str(next(folder.glob("*bag"), _table(folder))), "-o", str(output), *options]
     with (folder / "truth.csv").open() as truth:
         arguments += ["--set", f"dimension={3 if 'z' in truth.readline() else 2}"]
-    if (folder / "anchors.csv").exists():
-        arguments += ["--anchors", str(folder / "anchors.csv")]
+    arguments += tables(folder, "anchors")
     printed = io.StringIO()
     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
         status = main(arguments)
@@ -59,14 +68,24 @@ def replay(folder: Path, output: Path, *options: str) -> None:
         raise SystemExit(printed.getvalue())
 
 
-def scored(folder: Path, *options: str) -> Score:
-    start = float(read_ranges(folder / "ranges.csv").time.min()) + SETTLE_S
-    rules = Rules("none" if (folder / "anchors.csv").exists() else "instant", start=start)
+def judged(folder: Path, estimates: Path, horizontal: bool = False) -> Score:
+    read = read_differences if _table(folder).stem == "tdoa" else read_ranges
+    start = float(read(_table(folder)).time.min()) + SETTLE_S
+    anchored = (folder / "anchors.csv").exists()
+    rules = Rules("none" if anchored else "instant", start=start, horizontal=horizontal)
+    return score(
+        compare(read_trajectories(estimates), read_trajectories(folder / "truth.csv"), rules)
+    ).overall
+
+
+def scored(folder: Path, *options: str, horizontal: bool = False) -> Score:
     with tempfile.TemporaryDirectory() as scratch:
         replay(folder, output := Path(scratch) / "estimates.csv", *options)
-        return score(
-            compare(read_trajectories(output), read_trajectories(folder / "truth.csv"), rules)
-        ).overall
+        return judged(folder, output, horizontal)
+
+
+def percent(share: float | None) -> str | None:
+    return None if share is None else f"{share:.1%}"
 
 
 def error_of(name: str, found: Score) -> float:
@@ -105,7 +124,7 @@ def report(quick: bool) -> str:
         )
         shares = [ours.coverage, ours.ok, ours.ok_within_3_sigma, ours.misleading]
         width = ours.median_sigma / ours.ok_rmse if ours.ok_rmse else None
-        honesty.append([label, *(None if share is None else f"{share:.1%}" for share in shares), width])
+        honesty.append([label, *map(percent, shares), width])
     baselines = ["Recording", "Snapshot", "Tuned EKF", "Adaptive"]
     trust = ["`ok` within 3 sigma", "`ok` rows that mislead", "Median sigma over RMSE"]
     return "\n\n".join(

@@ -14,7 +14,7 @@ import numpy as np
 from snl_ros.formats.tables import read_positions, read_ranges
 from snl_ros.model import Floats
 
-from ..accuracy.poses import replay, scored
+from ..accuracy.recordings import judged, replay, tables
 from ..common import data_folder, table, timed
 
 RANGE_SCALE, RANGE_SIGMA_M, HUBER_SIGMAS = 1.07, 0.6, 1.5
@@ -69,8 +69,9 @@ def report(quick: bool) -> str:
     folder = data / "fused" / "plaza2"
     truth, rows = _poses(folder / "truth.csv"), []
     with tempfile.TemporaryDirectory() as scratch:
-        _, ours = timed(replay, folder, output := Path(scratch) / "estimates.csv")
-        rows.append(["`snl replay`", scored(folder, output).rmse, ours, 1.0])
+        options = ["--set", "rate=10", *tables(folder, "odometry")]
+        _, ours = timed(replay, folder, output := Path(scratch) / "estimates.csv", *options)
+        rows.append(["`snl replay`", judged(folder, output).rmse, ours, 1.0])
     for covariances in [True] if quick else [True, False]:
         found, seconds = timed(isam2, folder, truth[0, 1:], covariances)
         errors = found[:, 1:] - np.column_stack([np.interp(found[:, 0], *truth.T[[0, k]]) for k in (1, 2)])

@@ -41,6 +41,10 @@ def test_ok_rows_seldom_mislead(name, until, ok, misleading, rmse):
     assert not [text for *_, text in run.warnings if "swapped" in text]
 
 
+def test_a_scale_error_after_long_gaps_is_not_taken_for_a_swap():
+    assert not [text for *_, text in track(scene("sparse_gaps", 2)).warnings if "swapped" in text]
+
+
 def test_a_drone_over_a_hill_is_shown_above_it():
     run = pooled("hillside", [5, 6], 8)
     assert run.misleading == 0
