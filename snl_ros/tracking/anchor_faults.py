@@ -45,7 +45,11 @@ MAX_SCORE = 60.0
 """Over the best. It bounds how long a hypothesis takes to come back when things change."""
 
 NAMING, DOUBTING = 0.95, 0.1
-"""The chances from which a hypothesis is acted on, and from which a swap ends `ok`."""
+"""The chances from which a hypothesis is acted on, and down to which it then is."""
+
+ANY_SWAP = 0.02
+"""The chance of all swaps together from which `ok` ends. In a symmetric room several fit alike, and share
+it."""
 
 FEWEST_LOOKS = 3
 
@@ -73,8 +77,11 @@ class AnchorFaults:
         """Against "all is well"."""
         self._other = 0.0
         self._swaps: list[Hypothesis] = []
-        """Those that are likely enough to end `ok`."""
+        """The likeliest, while a swap is likely enough to end `ok`."""
         self._convicted: set[Hypothesis] = set()
+        self._once_right: set[Hypothesis] = set()
+        """Anchors that have fitted, or that the filters have started without. If one of them is moved, the
+        filters see its ranges jump, and are not bent by it."""
 
     @property
     def undecided(self) -> bool:
@@ -92,7 +99,8 @@ class AnchorFaults:
         return {"anchors": f"{', or '.join(found)}; {outcome}"} if found else {}
 
     def look(self, now: float, time: float) -> bool:
-        """Weigh the hypotheses if it is time to. Returns whether a swap was newly found."""
+        """Weigh the hypotheses if it is time to. Returns whether the filters rest on a fault that was
+        newly found: a swap, or an anchor that was wrong from the start."""
         graph, nodes = self._graph, self._graph.nodes
         if time < self._looked + LOOK_EVERY_S:
             return False
@@ -102,7 +110,13 @@ class AnchorFaults:
         self._convicted = {each for each in self._convicted if all(name in graph.index for name in each)}
         nodes.excluded[:] = False
         nodes.excluded[[graph.index[name] for each in self._convicted for name in each]] = True
-        return any(len(each) == 2 for each in self._convicted - before)
+        bent = bool(self._convicted - before - self._once_right)
+        self._once_right |= {
+            each
+            for each, score in self._scores.items()
+            if len(each) == 1 and (score >= LEFT_OUT / 2 or each in self._convicted)
+        }
+        return bent
 
     def _trial(self, now: float, time: float) -> tuple[Ints, Ints, Floats, Floats, float] | None:
         """Robots and anchors to try, the ranges between them, their weights, and how much this look
@@ -117,6 +131,7 @@ class AnchorFaults:
         amiss = (
             self._convicted
             or self._swaps
+            or min(self._scores.values(), default=0) < -LEFT_OUT
             or (np.abs(links.residual[link]) > max(OFF_M, OFF_SIGMAS * math.sqrt(self._usual))).any()
             or abs(self._radio.common[0]) > 2 * OFFSET_SIGMA_M
         )
@@ -219,7 +234,10 @@ class AnchorFaults:
         self._looks, self._counted = self._looks + 1, self._counted + share
 
         chances = self._chances()
-        self._swaps = [each for each in hypotheses[count:] if chances[each] > DOUBTING]
+        any_swap = sum(chances[each] for each in hypotheses[count:])
+        self._swaps = [
+            each for each in hypotheses[count:] if any_swap > ANY_SWAP and chances[each] > DOUBTING * any_swap
+        ]
         off = np.einsum("skrk->skr", fit.residuals[:, 1 : count + 1] * (weight > 0))[-2]
         blamed = (off < -OFF_M).any(axis=1) | (
             np.count_nonzero(off > OFF_M, axis=1) >= max(2, len(robots) / 2)

@@ -58,11 +58,19 @@ def test_swapped_anchors_are_named_and_no_wrong_position_is_ok(team):
     assert "anchors 1 and 2 seem to be swapped" in flight.tracker.health().warnings["anchors"]
 
 
-def test_a_wrongly_surveyed_anchor_is_named_and_set_aside(clean):
+@pytest.mark.parametrize("seed", [10, 14])
+def test_two_swaps_that_fit_alike_end_ok_together_before_either_is_likely(seed):
+    flight = fly(3, survey=swapped, seed=seed, robots=1)
+    assert flight.status[0] == "ambiguous"
+    assert flight.ok_while_wrong == 0
+
+
+@pytest.mark.parametrize("seed", [0, 7])
+def test_a_wrongly_surveyed_anchor_is_named_and_set_aside(clean, seed):
     def misplaced(anchors):
         return replace(anchors, coordinates=anchors.coordinates + np.outer(np.arange(8) == 2, (1, 1, 0.3)))
 
-    flight = fly(8, survey=misplaced)
+    flight = fly(8, survey=misplaced, seed=seed)
     assert flight.rmse() < 1.5 * clean.rmse()
     assert flight.tracker.health().warnings["anchors"].startswith("anchor 3 is not where")
 
