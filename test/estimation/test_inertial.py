@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from snl_ros import Imu
 from snl_ros.estimation.motion import rotation, strapdown
 from snl_ros.estimation.motion.alignment import Aligner
+from snl_ros.estimation.motion.imu_trust import PROVEN_S, Trust
 from snl_ros.estimation.motion.inertial import ACCELERATION, KNOWN, Inertial
 from snl_ros.estimation.motion.preintegration import GRAVITY, Preintegrator
 
@@ -163,3 +164,24 @@ def test_the_fit_finds_yaw_tilt_and_delay_with_no_guess(delay):
     assert fit.yaw == pytest.approx(rotation.twist(matrix), abs=0.1)
     tilt = Rotation.from_matrix(rotation.about_z(-rotation.twist(matrix)) @ matrix).as_rotvec()
     assert abs(fit.tilt - complex(*tilt[:2])) < 0.04
+
+
+def test_a_yaw_that_was_just_given_up_is_a_rival_until_the_next_trial_is_proven():
+    trust = Trust(Preintegrator())
+    trust.believe(10.0, 3.0)
+    trust.begin_trial(12.0)
+    trust.review(12.0, 1.0, True, None)
+    assert trust.from_former(-3.0) == pytest.approx(2 * np.pi - 6)
+    trust.review(13.0 + PROVEN_S, 1.0, True, None)
+    assert trust.from_former(-3.0) == 0
+
+
+@pytest.mark.parametrize(("trial", "restart"), [(30.0, 0.0), (12.0, 11.0)])
+def test_a_yaw_of_long_ago_or_of_before_a_gap_in_the_samples_is_no_rival(trial, restart):
+    imu = Preintegrator()
+    imu.add(Imu("r", restart, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0)))
+    imu.integrate()
+    trust = Trust(imu)
+    trust.believe(10.0, 3.0)
+    trust.begin_trial(trial)
+    assert trust.from_former(-3.0) == 0

@@ -158,6 +158,21 @@ class InertialBody(Inertial):
                 self._trust.aligner.note(time, mean, (covariance[0, 0] + covariance[1, 1]) / 2)
             if chance > SURE_CHANCE and covariance[self._delay, self._delay] < (DELAY_SIGMA_S / 2) ** 2:
                 self._trust.delay = float(mean[self._delay])
+            if (
+                self.leads
+                and self._doubt(mean, time) + covariance[self._yaw, self._yaw] < MAX_HEADING_SIGMA**2
+            ):
+                self._trust.believe(time, float(mean[self._yaw]))
+
+    def _doubt(self, state: Floats, time: float) -> float:
+        """The variance of the yaw on top of the filter's own, while the IMU carries the robot."""
+        assert self._kept is not None
+        drift = float(UNSEEN_DRIFT * self._kept[2][self._extra + UNSEEN]) ** 2
+        if not self._from_fit:
+            return drift
+        if not self._trust.vouches(time):
+            return UNKNOWN_ANGLE_VARIANCE
+        return drift + self._trust.from_former(state[self._yaw]) ** 2
 
     def forget(self) -> None:
         super().forget()
@@ -196,9 +211,7 @@ class InertialBody(Inertial):
         if self.carried(state):
             axes, tilt = about_z(state[self._yaw])[:2, :2], slice(self._plain, self._plain + 2)
             errors[:2, :2] = axes @ covariance[tilt, tilt] @ axes.T
-            variance = variance + (UNSEEN_DRIFT * self._kept[2][self._extra + UNSEEN]) ** 2
-            if self._from_fit and not self._trust.vouches(time):
-                variance = UNKNOWN_ANGLE_VARIANCE
+            variance = variance + self._doubt(state, time)
         errors[2, 2] = min(float(variance), UNKNOWN_ANGLE_VARIANCE)
         return Pose(
             state[:size],

@@ -72,6 +72,8 @@ class Trust:
         self._misfit: Fault | None = None
         self._rival_lead = 0.0
         self._mounting_tried, self._askew_since = False, math.inf
+        self._believed = self._former = (-math.inf, 0.0)
+        """When a yaw was last believed, and which; and the same as the present trial began."""
         self.delay = 0.0
         """The last that was learnt."""
 
@@ -88,7 +90,7 @@ class Trust:
         self._led_since = min(self._led_since, time) if chance > 0.5 else math.inf
         proven = time - self._led_since > PROVEN_S
         if proven:
-            self._failures, self._on_trial = 0, False
+            self._failures, self._on_trial, self._former = 0, False, (-math.inf, 0.0)
         elif self._on_trial and not alive:
             self._failures, self._on_trial = self._failures + self.sound, False
             self._try_at = time + min(FIRST_PAUSE_S * 2.0 ** min(self._failures, 10), LONGEST_PAUSE_S)
@@ -136,6 +138,15 @@ class Trust:
         calm = self._doubt < DOUBT_S / 4 and self._rival_lead < SLIGHT_LEAD
         return calm and time - self._led_since >= PROBATION_S * self._failures
 
+    def believe(self, time: float, yaw: float) -> None:
+        self._believed = time, yaw
+
+    def from_former(self, yaw: float) -> float:
+        """How far `yaw` is from that of a trial that was just given up. Bad ranges can end a sound trial and
+        then mislead the next, so the former stays a rival until this one is proven."""
+        time, former = self._former
+        return math.remainder(yaw - former, math.tau) if time > self._imu.began else 0.0
+
     def doubts_mounting(self) -> bool:
         """True once, when the IMU is seen not to be upright."""
         if self._mounting_tried or not self.sound or self._imu.mounting[2, 2] > ASKEW_COSINE:
@@ -161,6 +172,7 @@ class Trust:
 
     def begin_trial(self, time: float) -> None:
         self._on_trial, self._try_at = True, time + 2 * FIRST_PAUSE_S
+        self._former = self._believed if time - self._believed[0] < PROVEN_S else (-math.inf, 0.0)
 
     def complaints(self) -> dict[str, str]:
         found = [fault for fault, _ in self._faults.values()]

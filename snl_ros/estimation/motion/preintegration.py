@@ -86,7 +86,8 @@ class Preintegrator:
         self._rows: Floats = np.empty((0, _WIDTH))
         self._count = 0
         self._waiting: list[tuple[float, ...]] = []
-        self._began = 0.0
+        self.began = 0.0
+        """When the reference last started anew."""
         self._steering: Floats = np.zeros(3)
         self.newest = -np.inf
         """The time of the newest sample."""
@@ -118,7 +119,7 @@ class Preintegrator:
 
     def _begin(self, batch: Floats) -> None:
         self.mounting = exp(uprighting(batch[:, 1:4].mean(axis=0)))
-        self._began, self._steering = batch[0, 0], np.zeros(3)
+        self.began, self._steering = batch[0, 0], np.zeros(3)
         self._times, self._rows, self._count = batch[:1, 0], np.zeros((1, _WIDTH)), 1
         self._rows[0, _R], self._rows[0, _RAW] = self.mounting.ravel(), batch[0, 1:]
 
@@ -148,7 +149,7 @@ class Preintegrator:
         rows[1:, _S] += ((rows[1:, _V] + rows[:-1, _V]) * (dt / 2)).cumsum(axis=0)
 
         span = time[-1] - self._times[first]
-        rate = 1 / min(time[-1] - self._began + BATCH_S, LEVELLING_S)
+        rate = 1 / min(time[-1] - self.began + BATCH_S, LEVELLING_S)
         self._steering = rate * uprighting(force.sum(axis=0))
         self.mounting = exp(rate * span * uprighting(self.mounting @ raw[:, :3].sum(axis=0))) @ self.mounting
 
