@@ -59,7 +59,7 @@ def replay(folder: Path, output: Path, *options: str) -> None:
     """The folder's bag, or else its table, into `output`."""
     arguments = ["replay", str(next(folder.glob("*bag"), _table(folder))), "-o", str(output), *options]
     with (folder / "truth.csv").open() as truth:
-        arguments += ["--set", f"dimension={3 if 'z' in truth.readline() else 2}"]
+        arguments += ["--set", f"dimension={3 if 'z' in truth.readline().strip().split(',') else 2}"]
     arguments += tables(folder, "anchors")
     printed = io.StringIO()
     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
