@@ -133,6 +133,11 @@ def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, varian
     variances[team.delays] = np.where(np.isnan(known), delay_sigma**2, FORGETTING * known)
 
 
+def roughness(radio: RadioModel) -> float:
+    """From 0 to 1: how far what passes for a delay on these radios is their antennas' pattern."""
+    return min(radio.wander.least_sigma / PATTERN_WANDER_M, 1) ** 4
+
+
 def delay_transition(
     team: Team, radio: RadioModel, belief: Belief, dt: float
 ) -> tuple[float, Floats, Floats]:
@@ -149,7 +154,7 @@ def delay_transition(
     # seem.
     rough, usual = 1.0, np.square(_delay_sigmas(team, belief))
     if team.has_spare_links:
-        rough = min(radio.wander.least_sigma / PATTERN_WANDER_M, 1) ** 4
+        rough = roughness(radio)
         usual -= min(2 * rough, 1) * np.maximum(usual - PATTERN_DELAY_M**2, 0)
     keep = math.exp(-rough * speed * dt / PATTERN_LENGTH_M)
     mean, variance = nodes.given_delay[team.radios].T

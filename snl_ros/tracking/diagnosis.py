@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..estimation.network import REJECTED_DOUBT
-from ..estimation.radio import RadioModel
+from ..estimation.priors import PATTERN_DELAY_M, roughness
+from ..estimation.radio import GRADES, RadioModel
 from ..model import Bools, Calibration, Floats
 from ..model.ids import some
 from ..model.limits import MAX_LINKS, MAX_ROBOTS
@@ -88,18 +89,30 @@ def calibration(graph: Graph, radio: RadioModel) -> Calibration:
         {graph.ids[row]: math.sqrt(nodes.delay_variance[row]) for row in known},
         dict(zip([graph.ids[row] for row in known], _proven_delays(graph, radio)[known].tolist())),
         radio.spare_looks >= 0,
+        _unscaled_offset(radio),
     )
+
+
+def _unscaled_offset(radio: RadioModel) -> float | None:
+    """The offset given that the scale is still its first guess. None if the scale is fixed, or stands out
+    from its own error and from what the antennas' pattern can pass for."""
+    stretch, (cross, variance) = radio.common[1] - radio.guess[1], radio.common_covariance[1, :2]
+    if not variance or stretch**2 > PROVEN_SIGMAS**2 * (variance + GRADES[0].scale ** 2):
+        return None
+    return float(radio.common[0] - cross / variance * stretch)
 
 
 def _proven_delays(graph: Graph, radio: RadioModel) -> Floats:
     """Each node's delay, with what was learnt kept only along the axes of its covariance where it stands out.
 
     Some combinations of delays look almost like a shift of the whole path. The antennas' pattern decides
-    those, and the next flight would take them for known.
+    those, and the next flight would take them for known. On rough radios it also adds to every delay what
+    holds only where this flight ended.
     """
     nodes, (serials, covariance) = graph.nodes, radio.delay_covariance
     _, rows, kept = np.intersect1d(nodes.serial, serials, return_indices=True)
     variances, axes = np.linalg.eigh(covariance[np.ix_(kept, kept)])
+    variances += min(2 * roughness(radio), 1) * PATTERN_DELAY_M**2
     delays, given = nodes.delay.copy(), np.nan_to_num(nodes.given_delay[rows, 0])
     learnt = (delays[rows] - given) @ axes
     delays[rows] = given + axes @ np.where(learnt**2 > PROVEN_SIGMAS**2 * variances, learnt, 0.0)

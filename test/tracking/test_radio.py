@@ -44,7 +44,14 @@ def test_a_scale_error_is_learnt_over_a_field():
         ranges=lambda ranges: replace(ranges, distance=1.05 * ranges.distance),
     )
     assert learnt(flight).scale == pytest.approx(1.05, abs=0.003)
+    assert learnt(flight).as_settings()["radio"]["scale"] == learnt(flight).scale
     assert flight.rmse() < 0.15
+
+
+def test_a_scale_that_a_room_did_not_show_is_not_saved_and_the_offset_goes_with_none():
+    saved = learnt(fly(6, offset=0.25)).as_settings()["radio"]
+    assert "scale" not in saved
+    assert saved["offset"] == pytest.approx(0.25, abs=0.02)
 
 
 def test_each_robot_gets_its_own_agility(room):

@@ -27,3 +27,10 @@ def test_a_real_recording_meets_its_baseline_and_is_honest(recordings, name):
 @pytest.mark.parametrize("name", ["bags/timedomain", "bags/gtec"])
 def test_smoothing_lowers_the_error_of_a_real_recording(recordings, name):
     assert scored(recordings / name, "--smooth").rmse < scored(recordings / name).rmse
+
+
+def test_a_saved_config_does_not_carry_the_antennas_pattern_into_the_next_flight(recordings, tmp_path):
+    folder, saved = recordings / "fused" / "starloc_s2", str(tmp_path / "learnt.yaml")
+    tables = benchmark.tables(folder, "radios", "imu")
+    first = scored(folder, *tables, "--save-config", saved)
+    assert scored(folder, *tables, "--config", saved).rmse < 1.02 * first.rmse
