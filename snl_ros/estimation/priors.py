@@ -133,9 +133,13 @@ def _set_radios(team: Team, radio: RadioModel, number: int, mean: Floats, varian
     variances[team.delays] = np.where(np.isnan(known), delay_sigma**2, FORGETTING * known)
 
 
-def roughness(radio: RadioModel) -> float:
-    """From 0 to 1: how far what passes for a delay on these radios is their antennas' pattern."""
+def _roughness(radio: RadioModel) -> float:
     return min(radio.wander.least_sigma / PATTERN_WANDER_M, 1) ** 4
+
+
+def pattern_share(radio: RadioModel) -> float:
+    """From 0 to 1: how far what passes for a delay on these radios is their antennas' pattern."""
+    return min(2 * _roughness(radio), 1)
 
 
 def delay_transition(
@@ -154,8 +158,8 @@ def delay_transition(
     # seem.
     rough, usual = 1.0, np.square(_delay_sigmas(team, belief))
     if team.has_spare_links:
-        rough = roughness(radio)
-        usual -= min(2 * rough, 1) * np.maximum(usual - PATTERN_DELAY_M**2, 0)
+        rough = _roughness(radio)
+        usual -= pattern_share(radio) * np.maximum(usual - PATTERN_DELAY_M**2, 0)
     keep = math.exp(-rough * speed * dt / PATTERN_LENGTH_M)
     mean, variance = nodes.given_delay[team.radios].T
     variance = np.where(np.isnan(variance), usual[:, None], variance)

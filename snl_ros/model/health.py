@@ -31,8 +31,6 @@ class Calibration:
     """`offsets`, less each combination of them that is within its own error. None: they are taken whole."""
     checked: bool = True
     """The robots mostly had a range to spare. Otherwise their positions take up any error unnoticed."""
-    unscaled_offset: float | None = None
-    """If the flight did not show `scale`: the offset that goes with the scale from which it started."""
 
     def as_settings(self) -> dict[str, Any]:
         """The nested settings from which another flight starts: each value, and how sure it is.
@@ -47,13 +45,11 @@ class Calibration:
             values |= {
                 "offset": self.offset,
                 "offset_sigma": OTHER_FLIGHT * self.offset_sigma,
+                "scale": self.scale,
+                "scale_sigma": self.scale_sigma,
                 "offsets": dict(offsets) if proven else {},
                 "offset_sigmas": dict(self.offset_sigmas) if proven else {},
             }
-            if self.unscaled_offset is None:
-                values |= {"scale": self.scale, "scale_sigma": self.scale_sigma}
-            else:
-                values["offset"] = self.unscaled_offset
         return {"radio": {**values, "keep_learning": True}}
 
 

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..estimation.network import REJECTED_DOUBT
-from ..estimation.priors import PATTERN_DELAY_M, roughness
-from ..estimation.radio import GRADES, RadioModel
+from ..estimation.priors import PATTERN_DELAY_M, pattern_share
+from ..estimation.radio import GRADES, OFFSET_SIGMA_M, ROOM_M, SCALE_SIGMA, RadioModel
 from ..model import Bools, Calibration, Floats
 from ..model.ids import some
 from ..model.limits import MAX_LINKS, MAX_ROBOTS
@@ -76,11 +76,11 @@ def calibration(graph: Graph, radio: RadioModel) -> Calibration:
         np.median(radio.variance(noise, links.sigma if len(links.sigma) else np.array([np.nan])))
     )
     known = np.flatnonzero(~np.isnan(nodes.delay_variance)).tolist()
-    offset_sigma, scale_sigma = np.sqrt(radio.common_covariance.diagonal()[:2]).tolist()
+    (offset, scale), (offset_sigma, scale_sigma) = (each.tolist() for each in _lasting_common(radio))
     return Calibration(
         sigma,
-        float(radio.common[0]),
-        float(radio.common[1]),
+        offset,
+        scale,
         radio.wander.sigma,
         agility,
         offset_sigma,
@@ -89,17 +89,24 @@ def calibration(graph: Graph, radio: RadioModel) -> Calibration:
         {graph.ids[row]: math.sqrt(nodes.delay_variance[row]) for row in known},
         dict(zip([graph.ids[row] for row in known], _proven_delays(graph, radio)[known].tolist())),
         radio.spare_looks >= 0,
-        _unscaled_offset(radio),
     )
 
 
-def _unscaled_offset(radio: RadioModel) -> float | None:
-    """The offset given that the scale is still its first guess. None if the scale is fixed, or stands out
-    from its own error and from what the antennas' pattern can pass for."""
-    stretch, (cross, variance) = radio.common[1] - radio.guess[1], radio.common_covariance[1, :2]
-    if not variance or stretch**2 > PROVEN_SIGMAS**2 * (variance + GRADES[0].scale ** 2):
-        return None
-    return float(radio.common[0] - cross / variance * stretch)
+def _lasting_common(radio: RadioModel) -> tuple[Floats, Floats]:
+    """The offset and the scale, less what the antennas' pattern has added to them, and their sigmas.
+
+    On rough radios the pattern passes for a small scale error that holds only along this path. Unless the
+    scale stands out from that, it goes back to its first guess, and the offset to its mean given that. The
+    scale's sigma covers that step, up to what it was before the flight.
+    """
+    mean, covariance = radio.common[:2], radio.common_covariance[:2, :2]
+    stretch, variance = mean[1] - radio.guess[1], covariance[1, 1]
+    pattern = GRADES[0].scale * ROOM_M / max(radio.extent, ROOM_M)
+    back = np.zeros(2)
+    if variance and stretch**2 < PROVEN_SIGMAS**2 * (variance + pattern**2):
+        back = pattern_share(radio) * stretch * covariance[1] / variance
+    learnt, first = covariance.diagonal(), radio.prior(OFFSET_SIGMA_M, SCALE_SIGMA, 0.0)[:2]
+    return mean - back, np.sqrt(np.minimum(learnt + [0, back[1] ** 2], np.maximum(learnt, first)))
 
 
 def _proven_delays(graph: Graph, radio: RadioModel) -> Floats:
@@ -112,7 +119,7 @@ def _proven_delays(graph: Graph, radio: RadioModel) -> Floats:
     nodes, (serials, covariance) = graph.nodes, radio.delay_covariance
     _, rows, kept = np.intersect1d(nodes.serial, serials, return_indices=True)
     variances, axes = np.linalg.eigh(covariance[np.ix_(kept, kept)])
-    variances += min(2 * roughness(radio), 1) * PATTERN_DELAY_M**2
+    variances += pattern_share(radio) * PATTERN_DELAY_M**2
     delays, given = nodes.delay.copy(), np.nan_to_num(nodes.given_delay[rows, 0])
     learnt = (delays[rows] - given) @ axes
     delays[rows] = given + axes @ np.where(learnt**2 > PROVEN_SIGMAS**2 * variances, learnt, 0.0)

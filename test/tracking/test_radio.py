@@ -48,10 +48,10 @@ def test_a_scale_error_is_learnt_over_a_field():
     assert flight.rmse() < 0.15
 
 
-def test_a_scale_that_a_room_did_not_show_is_not_saved_and_the_offset_goes_with_none():
-    saved = learnt(fly(6, offset=0.25)).as_settings()["radio"]
-    assert "scale" not in saved
-    assert saved["offset"] == pytest.approx(0.25, abs=0.02)
+def test_rough_radios_in_a_room_teach_no_scale_and_the_offset_goes_with_none():
+    calibration = learnt(fly(10, noise=0.04, offset=0.25, ranges=wandering))
+    assert calibration.scale == pytest.approx(1, abs=1e-12)
+    assert calibration.offset == pytest.approx(0.25, abs=0.02)
 
 
 def test_each_robot_gets_its_own_agility(room):
