@@ -106,7 +106,7 @@ def _lasting_common(radio: RadioModel) -> tuple[Floats, Floats]:
     if variance and stretch**2 < PROVEN_SIGMAS**2 * (variance + pattern**2):
         back = pattern_share(radio) * stretch * covariance[1] / variance
     learnt, first = covariance.diagonal(), radio.prior(OFFSET_SIGMA_M, SCALE_SIGMA, 0.0)[:2]
-    return mean - back, np.sqrt(np.minimum(learnt + [0, back[1] ** 2], np.maximum(learnt, first)))
+    return mean - back, np.sqrt(np.minimum(learnt + np.array([0, back[1] ** 2]), np.maximum(learnt, first)))
 
 
 def _proven_delays(graph: Graph, radio: RadioModel) -> Floats:
