@@ -104,18 +104,18 @@ class AnchorFaults:
         graph, nodes = self._graph, self._graph.nodes
         if time < self._looked + LOOK_EVERY_S:
             return False
-        self._looked, before = time, self._convicted
+        self._looked, before, bent = time, self._convicted, False
         if (trial := self._trial(now, time)) is not None:
             self._weigh(*trial)
+            bent = bool(self._convicted - before - self._once_right)
+            self._once_right |= {
+                each
+                for each, score in self._scores.items()
+                if len(each) == 1 and (score >= LEFT_OUT / 2 or each in self._convicted)
+            }
         self._convicted = {each for each in self._convicted if all(name in graph.index for name in each)}
         nodes.excluded[:] = False
         nodes.excluded[[graph.index[name] for each in self._convicted for name in each]] = True
-        bent = bool(self._convicted - before - self._once_right)
-        self._once_right |= {
-            each
-            for each, score in self._scores.items()
-            if len(each) == 1 and (score >= LEFT_OUT / 2 or each in self._convicted)
-        }
         return bent
 
     def _trial(self, now: float, time: float) -> tuple[Ints, Ints, Floats, Floats, float] | None:

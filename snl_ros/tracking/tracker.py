@@ -28,7 +28,8 @@ from ..model import (
 )
 from ..model.limits import MAX_ANCHORS
 from ..model.settings.tracking import Mount
-from .diagnosis import Losses, calibration, diagnose
+from .calibration import calibration
+from .diagnosis import Losses, diagnose
 from .filtering import Filtering
 from .graph import Graph
 from .intake import Due, Intake

@@ -61,6 +61,8 @@ IMU. Past the second the ranges may never tell, so the user is asked."""
 ASKEW_CHANCE, ASKEW_S = 0.99, 1.0
 """With which, and for how long, the ranges must favour upright radios."""
 
+_NO_YAW = (-math.inf, 0.0)
+
 
 class Trust:
     def __init__(self, imu: Preintegrator) -> None:
@@ -72,7 +74,7 @@ class Trust:
         self._misfit: Fault | None = None
         self._rival_lead = 0.0
         self._mounting_tried, self._askew_since = False, math.inf
-        self._believed = self._former = (-math.inf, 0.0)
+        self._believed = self._former = _NO_YAW
         """When a yaw was last believed, and which; and the same as the present trial began."""
         self.delay = 0.0
         """The last that was learnt."""
@@ -90,7 +92,7 @@ class Trust:
         self._led_since = min(self._led_since, time) if chance > 0.5 else math.inf
         proven = time - self._led_since > PROVEN_S
         if proven:
-            self._failures, self._on_trial, self._former = 0, False, (-math.inf, 0.0)
+            self._failures, self._on_trial, self._former = 0, False, _NO_YAW
         elif self._on_trial and not alive:
             self._failures, self._on_trial = self._failures + self.sound, False
             self._try_at = time + min(FIRST_PAUSE_S * 2.0 ** min(self._failures, 10), LONGEST_PAUSE_S)
@@ -172,7 +174,7 @@ class Trust:
 
     def begin_trial(self, time: float) -> None:
         self._on_trial, self._try_at = True, time + 2 * FIRST_PAUSE_S
-        self._former = self._believed if time - self._believed[0] < PROVEN_S else (-math.inf, 0.0)
+        self._former = self._believed if time - self._believed[0] < PROVEN_S else _NO_YAW
 
     def complaints(self) -> dict[str, str]:
         found = [fault for fault, _ in self._faults.values()]
